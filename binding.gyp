@@ -1,0 +1,16 @@
+{
+  "targets": [
+    {
+      "target_name": "ecn_rtp",
+      "sources": ["native/binding.cc", "native/rtcp_binding.cc", "native/rtcp_parser.cc"],
+      "include_dirs": ["<!(node -p \"require('node-addon-api').include_dir\")"],
+      "defines": ["NAPI_VERSION=8", "NAPI_DISABLE_CPP_EXCEPTIONS", "NODE_API_NO_EXTERNAL_BUFFERS_ALLOWED"],
+      "cflags_cc": ["-std=c++17", "-Wall", "-Wextra", "-Werror", "-fvisibility=hidden"],
+      "xcode_settings": {
+        "CLANG_CXX_LANGUAGE_STANDARD": "c++17",
+        "MACOSX_DEPLOYMENT_TARGET": "11.0",
+        "OTHER_CPLUSPLUSFLAGS": ["-Wall", "-Wextra", "-Werror", "-fvisibility=hidden"]
+      }
+    }
+  ]
+}

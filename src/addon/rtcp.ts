@@ -1,0 +1,2 @@
+/** The addon's RTCP parser. */
+export type RtcpAddon = object;
