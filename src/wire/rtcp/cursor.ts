@@ -21,7 +21,7 @@ export class Slab {
 }
 
 export function checkPlace(place: number, count: number): void {
-  if (place >>> 0 !== place || place >= count) {
+  if (typeof place !== 'number' || place >>> 0 !== place || place >= count) {
     throw invalidArgument('index', `a whole number below ${count}`, place);
   }
 }
