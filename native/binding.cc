@@ -1,11 +1,15 @@
 #include <napi.h>
 
 #include "rtcp_binding.h"
+#include "socket_binding.h"
+#include "timer_binding.h"
 
 namespace {
 
 Napi::Object Init(Napi::Env env, Napi::Object exports) {
   ecn_rtp::ExportRtcp(env, exports);
+  ecn_rtp::ExportSocket(env, exports);
+  ecn_rtp::ExportTimer(env, exports);
   return exports;
 }
 

@@ -1,0 +1,111 @@
+#include "loop_watcher.h"
+
+#include <uv.h>
+
+#include <memory>
+
+namespace ecn_rtp {
+
+// This uses Node-API's C functions: while a worker is being terminated they fail, which node-addon-api
+// would treat as fatal.
+struct LoopWatcher::Handle {
+  uv_poll_t poll{};
+  int events = 0;
+  LoopWatcher* owner = nullptr;
+  napi_env env = nullptr;
+  napi_ref callback = nullptr;
+  napi_async_context context = nullptr;
+  napi_async_cleanup_hook_handle cleanup = nullptr;
+
+  uv_handle_t* base() { return reinterpret_cast<uv_handle_t*>(&poll); }
+
+  // Returns whether to call again.
+  bool Call(int ready) {
+    napi_value function, argument, result;
+    if (napi_get_reference_value(env, callback, &function) != napi_ok) return false;
+    if (napi_create_int32(env, ready, &argument) != napi_ok) return false;
+    if (napi_make_callback(env, context, function, function, 1, &argument, &result) != napi_ok) {
+      return RaiseUncaught();
+    }
+    bool again = false;
+    return napi_get_value_bool(env, result, &again) == napi_ok && again;
+  }
+
+  // No JavaScript is below this call, so an exception goes to 'uncaughtException'.
+  bool RaiseUncaught() {
+    bool pending = false;
+    napi_value error;
+    return napi_is_exception_pending(env, &pending) == napi_ok && pending &&
+           napi_get_and_clear_last_exception(env, &error) == napi_ok &&
+           napi_fatal_exception(env, error) == napi_ok;
+  }
+
+  static void OnReady(uv_poll_t* poll, int status, int ready) {
+    auto* self = static_cast<Handle*>(poll->data);
+    if (status < 0) {
+      // libuv stops the handle on POLLERR, which for UDP is a mere ICMP error. The next read takes it.
+      uv_poll_start(poll, self->events, OnReady);
+      ready = UV_READABLE;
+    }
+    for (bool again = true; again; ready = 0) {
+      napi_handle_scope scope;
+      if (napi_open_handle_scope(self->env, &scope) != napi_ok) return;
+      again = self->Call(ready);
+      napi_close_handle_scope(self->env, scope);
+    }
+  }
+
+  // Node aborts if a worker's loop ends with a handle open. The hook is asynchronous so that the addon
+  // stays loaded until OnClosed has run.
+  static void OnCleanup(napi_async_cleanup_hook_handle, void* data) {
+    auto* self = static_cast<Handle*>(data);
+    if (self->owner) self->owner->Close();
+  }
+
+  static void OnClosed(uv_handle_t* handle) {
+    const std::unique_ptr<Handle> self(static_cast<Handle*>(handle->data));
+    if (self->context) napi_async_destroy(self->env, self->context);
+    if (self->callback) napi_delete_reference(self->env, self->callback);
+    if (self->cleanup) napi_remove_async_cleanup_hook(self->cleanup);
+  }
+};
+
+int LoopWatcher::Open(napi_env env, int fd, napi_value callback, const char* name) {
+  uv_loop_t* loop;
+  if (handle_ || napi_get_uv_event_loop(env, &loop) != napi_ok) return UV_EINVAL;
+  auto handle = std::make_unique<Handle>();
+  if (const int error = uv_poll_init(loop, &handle->poll, fd)) return error;
+  handle_ = handle.release();
+  handle_->poll.data = handle_;
+  handle_->owner = this;
+  handle_->env = env;
+
+  napi_value type;
+  if (napi_add_async_cleanup_hook(env, Handle::OnCleanup, handle_, &handle_->cleanup) == napi_ok &&
+      napi_create_reference(env, callback, 1, &handle_->callback) == napi_ok &&
+      napi_create_string_utf8(env, name, NAPI_AUTO_LENGTH, &type) == napi_ok &&
+      napi_async_init(env, callback, type, &handle_->context) == napi_ok) {
+    return 0;
+  }
+  Close();
+  return UV_ECANCELED;
+}
+
+void LoopWatcher::Watch(int events) {
+  if (!handle_) return;
+  handle_->events = events & (UV_READABLE | UV_WRITABLE);
+  uv_poll_start(&handle_->poll, handle_->events, Handle::OnReady);
+}
+
+void LoopWatcher::KeepAlive(bool keep) {
+  if (handle_) (keep ? uv_ref : uv_unref)(handle_->base());
+}
+
+void LoopWatcher::Close() {
+  if (!handle_) return;
+  handle_->owner = nullptr;
+  uv_close(handle_->base(), Handle::OnClosed);
+  handle_ = nullptr;
+}
+
+}  // namespace ecn_rtp

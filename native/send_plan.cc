@@ -1,0 +1,88 @@
+#include "send_plan.h"
+
+#include <cstring>
+
+namespace ecn_rtp {
+namespace {
+
+// Older kernels take no more segments, and no kernel a longer train over IPv4.
+constexpr size_t kMaxTrainSegments = 64;
+constexpr size_t kMaxTrainBytes = 65507;
+
+// A train has one destination, one TOS byte and one size, but its last datagram may be shorter.
+bool Continues(const Outgoing& head, const Outgoing& tail, size_t segments, const Outgoing& next) {
+  return segments < kMaxTrainSegments && tail.length == head.length && next.length > 0 &&
+         next.length <= head.length && segments * head.length + next.length <= kMaxTrainBytes &&
+         next.tos == head.tos && next.to == head.to;
+}
+
+}  // namespace
+
+SendPlan::SendPlan(const SendRules& rules, uint8_t* bytes, const Outgoing* records, int32_t first,
+                   bool allow_trains) {
+  size_t datagrams = 0;
+  int32_t index = first;
+  while (index != kNoRecord && size_ < kMaxMessages && vector_count_ + kMaxTrainSegments <= kMaxVectors) {
+    const Outgoing& head = records[index];
+    const bool may_lead = allow_trains && rules.segment_control && head.length <= rules.max_segment_bytes;
+    StartMessage(rules, head);
+
+    size_t segments = 0;
+    const Outgoing* tail;
+    do {
+      tail = &records[index];
+      AddPayload(bytes + tail->offset, tail->length);
+      segments++;
+      index = tail->next;
+    } while (may_lead && index != kNoRecord && Continues(head, *tail, segments, records[index]));
+
+    if (segments > 1) AddControl(*rules.segment_control, static_cast<uint16_t>(head.length));
+    datagrams += segments;
+    datagrams_through_[size_++] = datagrams;
+  }
+}
+
+void SendPlan::StartMessage(const SendRules& rules, const Outgoing& head) {
+  messages_[size_] = {};
+  msghdr& header = messages_[size_].header;
+  header.msg_iov = &vectors_[vector_count_];
+  // macOS refuses a destination on a connected socket, and Linux is faster without.
+  if (!(rules.connected_to == head.to)) {
+    header.msg_name = &names_[size_];
+    header.msg_namelen = head.to.ToSocketAddress(rules.ipv6, names_[size_]);
+  }
+  if (!rules.sets_tos || head.tos == 0) return;
+  // The peer's family decides: Linux ignores IPV6_TCLASS towards a mapped address. macOS wants an int.
+  AddControl(head.to.IsIpv4() ? ControlKind{IPPROTO_IP, IP_TOS} : ControlKind{IPPROTO_IPV6, IPV6_TCLASS},
+             static_cast<int>(head.tos));
+}
+
+void SendPlan::AddPayload(uint8_t* data, size_t length) {
+  msghdr& header = messages_[size_].header;
+  if (header.msg_iovlen > 0) {
+    iovec& last = vectors_[vector_count_ - 1];
+    if (static_cast<uint8_t*>(last.iov_base) + last.iov_len == data) {
+      last.iov_len += length;
+      return;
+    }
+  }
+  vectors_[vector_count_++] = {data, length};
+  header.msg_iovlen++;
+}
+
+template <typename T>
+void SendPlan::AddControl(ControlKind kind, T value) {
+  msghdr& header = messages_[size_].header;
+  header.msg_control = controls_[size_];
+  uint8_t* start = controls_[size_] + header.msg_controllen;
+  cmsghdr control{};
+  control.cmsg_len = CMSG_LEN(sizeof value);
+  control.cmsg_level = kind.level;
+  control.cmsg_type = kind.type;
+  std::memset(start, 0, CMSG_SPACE(sizeof value));
+  std::memcpy(start, &control, sizeof control);
+  std::memcpy(start + CMSG_LEN(0), &value, sizeof value);
+  header.msg_controllen += CMSG_SPACE(sizeof value);
+}
+
+}  // namespace ecn_rtp

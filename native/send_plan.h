@@ -1,0 +1,53 @@
+#pragma once
+
+#include <sys/uio.h>
+
+#include <optional>
+
+#include "datagram_records.h"
+#include "platform.h"
+
+namespace ecn_rtp {
+
+// How a socket's messages are to be written.
+struct SendRules {
+  bool ipv6 = false;
+  bool sets_tos = false;
+  std::optional<Endpoint> connected_to;
+  std::optional<ControlKind> segment_control;  // present while GSO is in use
+  uint32_t max_segment_bytes = UINT16_MAX;
+};
+
+// The arguments of one system call: a chain of records as messages, each a datagram or a GSO train.
+class SendPlan {
+ public:
+  // Takes records from `first` on until the plan is full. The chain must have been checked.
+  SendPlan(const SendRules& rules, uint8_t* bytes, const Outgoing* records, int32_t first, bool allow_trains);
+  SendPlan(const SendPlan&) = delete;
+  SendPlan& operator=(const SendPlan&) = delete;
+
+  platform::Message* messages() { return messages_; }
+  size_t size() const { return size_; }
+  // How many datagrams the first `count` messages hold.
+  size_t DatagramsIn(size_t count) const { return datagrams_through_[count - 1]; }
+
+ private:
+  static constexpr size_t kMaxMessages = 128;
+  static constexpr size_t kMaxVectors = 512;
+  static constexpr size_t kControlBytes = 64;
+
+  void StartMessage(const SendRules& rules, const Outgoing& head);
+  void AddPayload(uint8_t* data, size_t length);
+  template <typename T>
+  void AddControl(ControlKind kind, T value);
+
+  size_t size_ = 0;
+  size_t vector_count_ = 0;
+  platform::Message messages_[kMaxMessages];
+  size_t datagrams_through_[kMaxMessages];
+  SocketAddress names_[kMaxMessages];
+  alignas(size_t) uint8_t controls_[kMaxMessages][kControlBytes];
+  iovec vectors_[kMaxVectors];
+};
+
+}  // namespace ecn_rtp

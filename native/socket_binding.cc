@@ -1,0 +1,192 @@
+#include "socket_binding.h"
+
+#include <time.h>
+#include <uv.h>
+
+#include "arguments.h"
+#include "loop_watcher.h"
+#include "socket_options.h"
+#include "udp_socket.h"
+
+namespace ecn_rtp {
+namespace {
+
+using Info = const Napi::CallbackInfo&;
+
+// Reads both clocks at one moment. Being preempted in between would look like a step of the wall clock.
+void ReadClocks(ReceiveReport& report) {
+  constexpr uint64_t kMaxSkewNs = 20'000;
+  constexpr int kAttempts = 3;
+  for (int attempt = 0; attempt < kAttempts; attempt++) {
+    const uint64_t before_ns = uv_hrtime();
+    timespec wall;
+    clock_gettime(CLOCK_REALTIME, &wall);
+    report.wall_clock_ms = static_cast<double>(wall.tv_sec) * 1e3 + static_cast<double>(wall.tv_nsec) / 1e6;
+    report.monotonic_ms = static_cast<double>(before_ns) / 1e6;
+    if (uv_hrtime() - before_ns <= kMaxSkewNs) return;
+  }
+}
+
+class Socket : public Napi::ObjectWrap<Socket> {
+ public:
+  using ObjectWrap::ObjectWrap;
+
+  static Napi::Function Define(Napi::Env env) {
+    return DefineClass(env, "Socket",
+                       {
+                           InstanceMethod<&Socket::Open>("open"),
+                           InstanceMethod<&Socket::SetsTos>("setsTos"),
+                           InstanceMethod<&Socket::ReadsTos>("readsTos"),
+                           InstanceMethod<&Socket::SendsTrains>("sendsTrains"),
+                           InstanceMethod<&Socket::ReceiveDrops>("receiveDrops"),
+                           InstanceMethod<&Socket::Bind>("bind"),
+                           InstanceMethod<&Socket::Connect>("connect"),
+                           InstanceMethod<&Socket::Disconnect>("disconnect"),
+                           InstanceMethod<&Socket::LocalEndpoint>("localEndpoint"),
+                           InstanceMethod<&Socket::SetOption>("setOption"),
+                           InstanceMethod<&Socket::GetOption>("getOption"),
+                           InstanceMethod<&Socket::Membership>("setMembership"),
+                           InstanceMethod<&Socket::MulticastInterface>("setMulticastInterface"),
+                           InstanceMethod<&Socket::Send>("send"),
+                           InstanceMethod<&Socket::Receive>("receive"),
+                           InstanceMethod<&Socket::Watch>("watch"),
+                           InstanceMethod<&Socket::KeepAlive>("keepAlive"),
+                           InstanceMethod<&Socket::Close>("close"),
+                       });
+  }
+
+ private:
+  Napi::Value Open(Info info) {
+    Arguments args(info);
+    const bool ipv6 = args.Boolean();
+    const bool offload = args.Boolean();
+    const napi_value callback = args.Function();
+    if (!args.Check()) return {};
+    if (socket_.fd() >= 0) return ToNumber(info, -EALREADY);
+    int result = socket_.Open(ipv6, offload);
+    if (result == 0) result = watcher_.Open(info.Env(), socket_.fd(), callback, "EcnSocket");
+    if (result < 0) socket_.Close();
+    return ToNumber(info, result);
+  }
+
+  Napi::Value SetsTos(Info info) { return Napi::Boolean::New(info.Env(), socket_.sets_tos()); }
+  Napi::Value ReadsTos(Info info) { return Napi::Boolean::New(info.Env(), socket_.reads_tos()); }
+  Napi::Value SendsTrains(Info info) { return Napi::Boolean::New(info.Env(), socket_.sends_trains()); }
+
+  Napi::Value ReceiveDrops(Info info) {
+    const auto drops = platform::ReceiveDrops(socket_.fd());
+    return drops ? ToNumber(info, *drops) : info.Env().Undefined();
+  }
+
+  template <typename Method>
+  Napi::Value WithEndpoint(Info info, Method method) {
+    Arguments args(info);
+    Endpoint* endpoint = args.EndpointWords();
+    if (!args.Check()) return {};
+    return ToNumber(info, (socket_.*method)(*endpoint));
+  }
+
+  Napi::Value Bind(Info info) { return WithEndpoint(info, &UdpSocket::Bind); }
+  Napi::Value Connect(Info info) { return WithEndpoint(info, &UdpSocket::Connect); }
+  Napi::Value LocalEndpoint(Info info) { return WithEndpoint(info, &UdpSocket::LocalEndpoint); }
+  Napi::Value Disconnect(Info info) { return ToNumber(info, socket_.Disconnect()); }
+
+  Napi::Value SetOption(Info info) {
+    Arguments args(info);
+    const std::string name = args.String();
+    const int32_t value = args.Integer();
+    if (!args.Check()) return {};
+    return ToNumber(info, SetNamedOption(socket_, name, value));
+  }
+
+  Napi::Value GetOption(Info info) {
+    Arguments args(info);
+    const std::string name = args.String();
+    if (!args.Check()) return {};
+    return ToNumber(info, GetNamedOption(socket_, name));
+  }
+
+  Napi::Value Membership(Info info) {
+    Arguments args(info);
+    const bool join = args.Boolean();
+    const std::string group = args.String();
+    const std::string interface = args.String();
+    const std::string source = args.String();
+    if (!args.Check()) return {};
+    return ToNumber(info, SetMembership(socket_, join, group, interface, source));
+  }
+
+  Napi::Value MulticastInterface(Info info) {
+    Arguments args(info);
+    const std::string interface = args.String();
+    if (!args.Check()) return {};
+    return ToNumber(info, SetMulticastInterface(socket_, interface));
+  }
+
+  Napi::Value Send(Info info) {
+    Arguments args(info);
+    const auto bytes = args.Array<uint8_t>(napi_uint8_array, 0);
+    const auto records = args.Array<Outgoing>(napi_int32_array, 1);
+    const int32_t first = args.Integer();
+    if (!args.Check()) return {};
+    return ToNumber(info, socket_.Send(bytes, records, first));
+  }
+
+  Napi::Value Receive(Info info) {
+    Arguments args(info);
+    uint8_t* slots = args.Array<uint8_t>(napi_uint8_array, kReceiveSlots * kReceiveSlotBytes).data;
+    ReceiveReport* report = args.Array<ReceiveReport>(napi_float64_array, 1).data;
+    if (!args.Check()) return {};
+    const int count = socket_.Receive(slots, report->messages);
+    if (count > 0) ReadClocks(*report);
+    return ToNumber(info, count);
+  }
+
+  void Watch(Info info) {
+    Arguments args(info);
+    const int32_t events = args.Integer();
+    if (args.Check()) watcher_.Watch(events);
+  }
+
+  void KeepAlive(Info info) {
+    Arguments args(info);
+    const bool keep = args.Boolean();
+    if (args.Check()) watcher_.KeepAlive(keep);
+  }
+
+  void Close(Info) {
+    watcher_.Close();
+    socket_.Close();
+  }
+
+  UdpSocket socket_;
+  LoopWatcher watcher_;  // after the socket, so that it is destroyed first
+};
+
+Napi::Value ParseAddress(Info info) {
+  Arguments args(info);
+  const std::string text = args.String();
+  Endpoint* out = args.EndpointWords();
+  if (!args.Check()) return {};
+  const auto endpoint = Endpoint::Parse(text);
+  if (endpoint) *out = *endpoint;
+  return Napi::Boolean::New(info.Env(), endpoint.has_value());
+}
+
+Napi::Value FormatAddress(Info info) {
+  Arguments args(info);
+  const Endpoint* endpoint = args.EndpointWords();
+  const bool as_ipv6 = args.Boolean();
+  if (!args.Check()) return {};
+  return Napi::String::New(info.Env(), endpoint->FormatAddress(as_ipv6));
+}
+
+}  // namespace
+
+void ExportSocket(Napi::Env env, Napi::Object exports) {
+  exports.Set("Socket", Socket::Define(env));
+  exports.Set("parseAddress", Napi::Function::New<ParseAddress>(env));
+  exports.Set("formatAddress", Napi::Function::New<FormatAddress>(env));
+}
+
+}  // namespace ecn_rtp

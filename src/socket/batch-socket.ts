@@ -1,0 +1,104 @@
+import { loopAddon } from '../addon/index.js';
+import { checkBytes, checkInteger, invalidArgument } from '../errors.js';
+import { Ecn } from '../marks.js';
+import { Channel } from './channel.js';
+import type { ReceivedBatch } from './inbox.js';
+import { EndpointPeer, type Peer, parsePeer } from './peer.js';
+import { type CommonSocketOptions, SocketBase } from './socket-base.js';
+import { systemError } from './system-error.js';
+import { checkEcn, tosOf } from './tos.js';
+import { checkSocketType, checkString, MAX_PORT, notRunning } from './validate.js';
+
+export type { Peer, ReceivedBatch };
+
+export interface BatchSocketOptions extends CommonSocketOptions {
+  /** The default is the family of `address`, or else 'udp4'. */
+  type?: 'udp4' | 'udp6';
+  /** The default, 0, lets the system choose. */
+  port?: number;
+  /** A numeric address. The default is every address. */
+  address?: string;
+}
+
+/** A failed send has the `peer` that the datagram was for. */
+export type BatchSocketError = Error & { code?: string; peer?: Peer };
+
+export interface BatchSocketEvents {
+  batch: [batch: ReceivedBatch];
+  error: [error: BatchSocketError];
+  close: [];
+}
+
+const MAX_BUFFER_BYTES = 2 ** 31 - 1;
+
+function numericPeer(port: number, address: string, ipv6: boolean): EndpointPeer {
+  const peer = parsePeer(port, checkString('address', address), ipv6);
+  if (peer) return peer;
+  throw invalidArgument('address', `a numeric ${ipv6 ? 'IPv6 or ' : ''}IPv4 address`, address);
+}
+
+/** A UDP socket with a mark per datagram, which allocates nothing per datagram in either direction. */
+export class BatchSocket extends SocketBase<BatchSocketEvents> {
+  readonly type: 'udp4' | 'udp6';
+
+  /** @internal */
+  constructor(options: BatchSocketOptions) {
+    super();
+    loopAddon();
+    if (typeof options !== 'object' || options === null)
+      throw invalidArgument('options', 'an object', options);
+    const { port = 0, address, recvBufferSize = 0, sendBufferSize = 0 } = options;
+    checkInteger('port', port, 0, MAX_PORT);
+    checkInteger('recvBufferSize', recvBufferSize, 0, MAX_BUFFER_BYTES);
+    checkInteger('sendBufferSize', sendBufferSize, 0, MAX_BUFFER_BYTES);
+    this.type = checkSocketType(options.type ?? (String(address).includes(':') ? 'udp6' : 'udp4'));
+    const ipv6 = this.type === 'udp6';
+    const channel = new Channel(numericPeer(port, address ?? (ipv6 ? '::' : '0.0.0.0'), ipv6), options, {
+      takesBatches: true,
+      onReceive: (batch) => this.emit('batch', batch),
+      onReceiveError: (error) => this.emit('error', error),
+      onSendError: (errno, peer) => {
+        const error = Object.assign(systemError(errno, 'send', peer.address, peer.port), { peer });
+        process.nextTick(() => this.emit('error', error));
+      },
+    });
+    try {
+      this.attach(channel, options);
+    } catch (error) {
+      this.detach();
+      throw error;
+    }
+  }
+
+  /** A destination for `send`. The address is numeric; an IPv6 socket maps an IPv4 one. */
+  peer(port: number, address: string): Peer {
+    return numericPeer(checkInteger('port', port, 1, MAX_PORT), address, this.type === 'udp6');
+  }
+
+  /**
+   * Copies the bytes, which leave at the end of the tick or on `flush`. A failure comes as an 'error' event
+   * and costs no other datagram.
+   */
+  send(bytes: Uint8Array, to: Peer, ecn: Ecn = Ecn.NotEct): void {
+    if (!this.channel) throw notRunning();
+    if (!(to instanceof EndpointPeer)) throw invalidArgument('to', 'a Peer from peer() or from a batch', to);
+    this.channel.sender.send(checkBytes('bytes', bytes), to, tosOf(this.dscp, checkEcn(ecn)));
+  }
+
+  /** Hands what is gathered to the kernel now. */
+  flush(): void {
+    this.channel?.sender.flush();
+  }
+
+  /** Sends what is gathered, frees the port at once, and then emits 'close'. Closing twice is harmless. */
+  close(): void {
+    if (this.isClosed) return;
+    this.detach();
+    process.nextTick(() => this.emit('close'));
+  }
+}
+
+/** Binds at once, or throws an error with a `code` such as EADDRINUSE. */
+export function createBatchSocket(options: BatchSocketOptions = {}): BatchSocket {
+  return new BatchSocket(options);
+}

@@ -1,0 +1,125 @@
+import { performance } from 'node:perf_hooks';
+import {
+  INCOMING_LENGTH,
+  INCOMING_SEGMENT_SIZE,
+  INCOMING_TOS,
+  INCOMING_WALL_CLOCK_MS,
+  INCOMING_WORDS,
+  type NativeSocket,
+  RECEIVE_SLOT_BYTES,
+  RECEIVE_SLOTS,
+  REPORT_HEADER_WORDS,
+  REPORT_MONOTONIC_MS,
+  REPORT_WALL_CLOCK_MS,
+  UNKNOWN_TOS,
+} from '../addon/socket.js';
+import type { Ecn } from '../marks.js';
+import type { ArrivalClock } from './arrival-clock.js';
+import { type Peer, peerAt } from './peer.js';
+import { dscpOf, ecnOf } from './tos.js';
+
+/** The datagrams of one read. It is valid only during the event: copy what you keep. Peers stay valid. */
+export interface ReceivedBatch {
+  readonly count: number;
+  /** Datagram `i` is the `lengths[i]` bytes from `offsets[i]`. */
+  readonly bytes: Buffer;
+  readonly offsets: Uint32Array;
+  readonly lengths: Uint32Array;
+  /** `undefined` if the system did not tell, which is not the same as Not-ECT. */
+  ecn(i: number): Ecn | undefined;
+  dscp(i: number): number | undefined;
+  /** When the kernel received it, in milliseconds on the scale of `performance.now()`. */
+  receivedAt(i: number): number;
+  peer(i: number): Peer;
+}
+
+/** Linux puts no more in a train. The index grows if a later kernel does. */
+const SEGMENTS_PER_TRAIN = 128;
+
+const SLAB_BYTES = RECEIVE_SLOTS * RECEIVE_SLOT_BYTES;
+
+const recordOf = (slot: number): number => REPORT_HEADER_WORDS + slot * INCOMING_WORDS;
+
+/** What the monotonic clock read when `performance.now()` was 0. The least disturbed of a few tries wins. */
+function measureOriginMs(): number {
+  const tries = Array.from({ length: 8 }, () => {
+    const nowMs = performance.now();
+    return Number(process.hrtime.bigint()) / 1e6 - nowMs;
+  });
+  return Math.min(...tries);
+}
+
+/** The receive memory that all of a thread's sockets share, one read at a time. */
+export class Inbox implements ReceivedBatch {
+  count = 0;
+  bytes = Buffer.alloc(SLAB_BYTES);
+  offsets = new Uint32Array(RECEIVE_SLOTS * SEGMENTS_PER_TRAIN);
+  lengths = new Uint32Array(RECEIVE_SLOTS * SEGMENTS_PER_TRAIN);
+  readonly #words = new Int32Array(recordOf(RECEIVE_SLOTS));
+  readonly #doubles = new Float64Array(this.#words.buffer);
+  readonly #arrivalsMs = new Float64Array(RECEIVE_SLOTS);
+  readonly #originMs = measureOriginMs();
+  #slots = new Uint8Array(RECEIVE_SLOTS * SEGMENTS_PER_TRAIN);
+  #ipv6 = false;
+
+  /** Reads what waits on the socket. Returns the number of slots filled, or a negated errno. */
+  fill(socket: NativeSocket, ipv6: boolean, clock: ArrivalClock): number {
+    this.count = 0;
+    // A listener may have transferred the memory to another thread.
+    if (this.bytes.length === 0) this.bytes = Buffer.alloc(SLAB_BYTES);
+    const filled = socket.receive(this.bytes, this.#doubles);
+    if (filled <= 0) return filled;
+    this.#ipv6 = ipv6;
+    const nowMs = this.#double(REPORT_MONOTONIC_MS) - this.#originMs;
+    clock.synchronize(this.#double(REPORT_WALL_CLOCK_MS), nowMs, filled < RECEIVE_SLOTS);
+    for (let slot = 0; slot < filled; slot++) {
+      this.#arrivalsMs[slot] = clock.convert(this.#double(recordOf(slot) + INCOMING_WALL_CLOCK_MS));
+      this.#split(slot);
+    }
+    return filled;
+  }
+
+  ecn(i: number): Ecn | undefined {
+    const tos = this.#words[recordOf(this.#slots[i]) + INCOMING_TOS];
+    return tos === UNKNOWN_TOS ? undefined : ecnOf(tos);
+  }
+
+  dscp(i: number): number | undefined {
+    const tos = this.#words[recordOf(this.#slots[i]) + INCOMING_TOS];
+    return tos === UNKNOWN_TOS ? undefined : dscpOf(tos);
+  }
+
+  receivedAt(i: number): number {
+    return this.#arrivalsMs[this.#slots[i]];
+  }
+
+  peer(i: number): Peer {
+    return peerAt(this.#words, recordOf(this.#slots[i]), this.#ipv6);
+  }
+
+  #double(word: number): number {
+    return this.#doubles[word >> 1];
+  }
+
+  /** Indexes a slot's datagram, or each datagram of its train. */
+  #split(slot: number): void {
+    let left = this.#words[recordOf(slot) + INCOMING_LENGTH];
+    const segmentBytes = this.#words[recordOf(slot) + INCOMING_SEGMENT_SIZE] || left;
+    let offset = slot * RECEIVE_SLOT_BYTES;
+    do {
+      if (this.count === this.#slots.length) this.#growIndex();
+      const length = Math.min(segmentBytes, left);
+      this.offsets[this.count] = offset;
+      this.lengths[this.count] = length;
+      this.#slots[this.count++] = slot;
+      offset += length;
+      left -= length;
+    } while (left > 0);
+  }
+
+  #growIndex(): void {
+    this.offsets = Uint32Array.from([...this.offsets, ...this.offsets]);
+    this.lengths = Uint32Array.from([...this.lengths, ...this.lengths]);
+    this.#slots = Uint8Array.from([...this.#slots, ...this.#slots]);
+  }
+}

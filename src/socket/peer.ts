@@ -1,0 +1,115 @@
+import { randomInt } from 'node:crypto';
+import { addon } from '../addon/index.js';
+import { ENDPOINT_PORT, ENDPOINT_SCOPE, ENDPOINT_WORDS } from '../addon/socket.js';
+
+/** The other end of a datagram. It never changes, and it can be kept and used on any socket of its thread. */
+export interface Peer {
+  /** On an IPv6 socket an IPv4 address is mapped: `::ffff:192.0.2.1`. */
+  readonly address: string;
+  readonly port: number;
+  readonly family: 'IPv4' | 'IPv6';
+  /** `192.0.2.1:5004` or `[2001:db8::1]:5004`. Equal for equal endpoints, mapped or not. */
+  readonly key: string;
+}
+
+const scratch = new Int32Array(ENDPOINT_WORDS);
+
+/** A peer that also holds its endpoint in the addon's form. */
+export class EndpointPeer implements Peer {
+  readonly address: string;
+  readonly port: number;
+  readonly family: 'IPv4' | 'IPv6';
+  readonly key: string;
+  readonly #word0: number;
+  readonly #word1: number;
+  readonly #word2: number;
+  readonly #word3: number;
+  readonly #scope: number;
+
+  constructor(words: Int32Array, at: number, ipv6: boolean) {
+    this.#word0 = words[at];
+    this.#word1 = words[at + 1];
+    this.#word2 = words[at + 2];
+    this.#word3 = words[at + 3];
+    this.#scope = words[at + ENDPOINT_SCOPE];
+    this.port = words[at + ENDPOINT_PORT];
+    const plain = addon().formatAddress(this.toWords(), false);
+    const isIpv4 = !plain.includes(':');
+    this.address = isIpv4 && ipv6 ? `::ffff:${plain}` : plain;
+    this.family = ipv6 ? 'IPv6' : 'IPv4';
+    this.key = isIpv4 ? `${plain}:${this.port}` : `[${plain}]:${this.port}`;
+  }
+
+  writeTo(words: Int32Array, at: number): void {
+    words[at] = this.#word0;
+    words[at + 1] = this.#word1;
+    words[at + 2] = this.#word2;
+    words[at + 3] = this.#word3;
+    words[at + ENDPOINT_PORT] = this.port;
+    words[at + ENDPOINT_SCOPE] = this.#scope;
+  }
+
+  /** The endpoint, in memory that the next call into this module overwrites. */
+  toWords(): Int32Array {
+    this.writeTo(scratch, 0);
+    return scratch;
+  }
+
+  matches(words: Int32Array, at: number, ipv6: boolean): boolean {
+    return (
+      words[at + ENDPOINT_PORT] === this.port &&
+      words[at + 3] === this.#word3 &&
+      words[at + 2] === this.#word2 &&
+      words[at + 1] === this.#word1 &&
+      words[at] === this.#word0 &&
+      words[at + ENDPOINT_SCOPE] === this.#scope &&
+      ipv6 === (this.family === 'IPv6')
+    );
+  }
+}
+
+// The thread's peers are in a set-associative cache: a flood of sources can cost time, but no memory.
+const SET_BITS = 13;
+const WAYS = 4;
+export const PEER_CACHE_SIZE = WAYS << SET_BITS;
+const GOLDEN_RATIO = 0x9e3779b1 | 0;
+const seed = randomInt(2 ** 31);
+let cache: (EndpointPeer | undefined)[] | undefined;
+let evictions = 0;
+
+/** The peer for the endpoint at `words[at]`, as a socket of that family names it. */
+export function peerAt(words: Int32Array, at: number, ipv6: boolean): EndpointPeer {
+  cache ??= new Array(PEER_CACHE_SIZE).fill(undefined);
+  let hash = seed;
+  for (let i = 0; i <= ENDPOINT_PORT; i++)
+    hash = Math.imul(hash ^ (hash >>> 15) ^ words[at + i], GOLDEN_RATIO);
+  const set = (hash >>> (32 - SET_BITS)) * WAYS;
+  let way = 0;
+  for (; way < WAYS; way++) {
+    const peer = cache[set + way];
+    if (peer === undefined) break;
+    if (peer.matches(words, at, ipv6)) return peer;
+  }
+  const peer = new EndpointPeer(words, at, ipv6);
+  cache[set + (way < WAYS ? way : evictions++ % WAYS)] = peer;
+  return peer;
+}
+
+const MAX_PARSED_ADDRESSES = 16384;
+const parsed = new Map<string, EndpointPeer>();
+
+/** Returns `undefined` unless the address is numeric and a socket of that family can reach it. */
+export function parsePeer(port: number, address: string, ipv6: boolean): EndpointPeer | undefined {
+  const known = parsed.get(address);
+  if (known) known.writeTo(scratch, 0);
+  else if (!addon().parseAddress(address, scratch)) return undefined;
+  if (!ipv6 && address.includes(':')) return undefined;
+  scratch[ENDPOINT_PORT] = port;
+  const peer = peerAt(scratch, 0, ipv6);
+  // An interface's name may come to mean another index.
+  if (!known && !address.includes('%')) {
+    if (parsed.size === MAX_PARSED_ADDRESSES) parsed.clear();
+    parsed.set(address, peer);
+  }
+  return peer;
+}
