@@ -1,0 +1,93 @@
+import { checkBytes, codedError } from '../errors.js';
+
+export const RTP_HEADER_BYTES = 12;
+
+export type RtpFault = 'rtp-truncated' | 'rtp-bad-version' | 'rtp-bad-padding';
+
+const PADDING_BIT = 0x20;
+const EXTENSION_BIT = 0x10;
+const MARKER_BIT = 0x80;
+
+export function uint32At(bytes: Uint8Array, at: number): number {
+  return ((bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3]) >>> 0;
+}
+
+/**
+ * One packet's header (RFC 3550 §5.1), made once and read into again and again.
+ *
+ *     |V=2|P|X|  CC   |M|     PT      |       sequence number         |
+ *     |                           timestamp                           |
+ *     |                             SSRC                              |
+ *     :               CSRCs, then the header extension                :
+ */
+export class RtpHeader {
+  marker = false;
+  payloadType = 0;
+  sequence = 0;
+  timestamp = 0;
+  ssrc = 0;
+  /** Of the whole packet. */
+  packetBytes = 0;
+  /** From the packet's start. */
+  payloadOffset = RTP_HEADER_BYTES;
+  payloadBytes = 0;
+
+  /** Reads the fixed twelve bytes, which SRTP leaves in the clear. */
+  readFixed(bytes: Uint8Array, offset: number, length: number): RtpFault | undefined {
+    if (length < RTP_HEADER_BYTES) return 'rtp-truncated';
+    if (bytes[offset] >> 6 !== 2) return 'rtp-bad-version';
+    this.marker = (bytes[offset + 1] & MARKER_BIT) !== 0;
+    this.payloadType = bytes[offset + 1] & ~MARKER_BIT;
+    this.sequence = (bytes[offset + 2] << 8) | bytes[offset + 3];
+    this.timestamp = uint32At(bytes, offset + 4);
+    this.ssrc = uint32At(bytes, offset + 8);
+    this.packetBytes = length;
+    return undefined;
+  }
+
+  /** After `readFixed`, finds the payload. A profile may put `profileBytes` of its own after the SSRC. */
+  findPayload(bytes: Uint8Array, offset: number, profileBytes = 0): RtpFault | undefined {
+    const first = bytes[offset];
+    const length = this.packetBytes;
+    let start = RTP_HEADER_BYTES + profileBytes + 4 * (first & 0x0f);
+    if (first & EXTENSION_BIT) {
+      if (start + 4 > length) return 'rtp-truncated';
+      start += 4 + 4 * ((bytes[offset + start + 2] << 8) | bytes[offset + start + 3]);
+    }
+    if (start > length) return 'rtp-truncated';
+    const padding = first & PADDING_BIT ? bytes[offset + length - 1] : 0;
+    if (first & PADDING_BIT && (padding === 0 || padding > length - start)) return 'rtp-bad-padding';
+    this.payloadOffset = start;
+    this.payloadBytes = length - start - padding;
+    return undefined;
+  }
+
+  /** Reads the fixed part of a packet that the caller vouches for, so that a fault is the caller's mistake. */
+  readOwn(packet: Uint8Array): this {
+    const fault = this.readFixed(checkBytes('packet', packet), 0, packet.length);
+    if (fault) throw codedError('ERR_RTP_INVALID', `packet must be an RTP packet (${fault})`, TypeError);
+    return this;
+  }
+}
+
+export interface RtpFields {
+  marker: boolean;
+  payloadType: number;
+  sequence: number;
+  timestamp: number;
+  ssrc: number;
+}
+
+/** Writes the fixed header, with no padding, extension or CSRC. */
+export function writeRtpHeader(packet: Buffer, fields: RtpFields): void {
+  packet[0] = 0x80;
+  packet[1] = (fields.marker ? MARKER_BIT : 0) | fields.payloadType;
+  setSequence(packet, fields.sequence);
+  packet.writeUInt32BE(fields.timestamp, 4);
+  packet.writeUInt32BE(fields.ssrc, 8);
+}
+
+export function setSequence(packet: Uint8Array, sequence: number): void {
+  packet[2] = sequence >> 8;
+  packet[3] = sequence;
+}
