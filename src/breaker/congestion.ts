@@ -1,0 +1,105 @@
+import { longestWindowMs, shortestWindowMs, type Timing } from './rules.js';
+import type { Settings } from './settings.js';
+import type { Trip } from './types.js';
+
+const TCP_MULTIPLE = 10;
+const MAX_INTERVALS = 1024;
+
+/** The time between two report blocks, and what was sent and lost in it. */
+export interface Interval {
+  durationMs: number;
+  loss: number;
+  packets: number;
+  bytes: number;
+}
+
+/** RFC 8083 §4.3: we send more than ten times what TCP would get at this loss and delay. */
+export class Congestion {
+  /** The rate as a fraction of the limit, at the last report. */
+  level = 0;
+
+  readonly #settings: Settings;
+  readonly #reporter: number;
+  /** Newest last. */
+  #intervals: Interval[] = [];
+  #heldMs = 0;
+  #reports = 0;
+  #reportsNeeded = Infinity;
+  #overInARow = 0;
+
+  constructor(settings: Settings, reporter: number) {
+    this.#settings = settings;
+    this.#reporter = reporter;
+  }
+
+  /** `timing.Tr` is 0 while there is no RTT sample, and nothing can trip then. */
+  add(interval: Interval, timing: Timing, packetBytes: number): Trip | undefined {
+    const { rules, tcpThroughput } = this.#settings;
+    this.#remember(interval, longestWindowMs(timing.Td));
+    // CB_INTERVAL is recalculated after the check.
+    const needed = this.#reportsNeeded;
+    this.#reportsNeeded = Math.min(rules.congestionReports(timing), MAX_INTERVALS);
+
+    const byMean = rules.congestionTest === 'mean';
+    const minMs = shortestWindowMs(timing);
+    const window = byMean ? this.#mean(needed, minMs) : interval;
+    const isExempt = byMean && window.packets * Math.max(timing.Tdr, timing.Tr) < window.durationMs;
+    const bitsPerSecond = (8000 * window.bytes) / window.durationMs;
+    const limitBitsPerSecond = 8 * TCP_MULTIPLE * tcpThroughput(packetBytes, timing.Tr, window.loss);
+    this.level = isExempt || window.durationMs <= 0 ? 0 : bitsPerSecond / limitBitsPerSecond;
+    this.#overInARow = this.level > 1 ? this.#overInARow + 1 : 0;
+
+    const isFull = this.#reports > needed && (window.durationMs >= minMs || this.#reports > MAX_INTERVALS);
+    const trips = byMean ? this.level > 1 && isFull : this.#overInARow >= needed;
+    if (!trips) return undefined;
+    const holdOffMs = byMean ? window.durationMs : this.#mean(needed, 0).durationMs;
+    this.restart();
+    return {
+      breaker: 'congestion',
+      reporter: this.#reporter,
+      reports: needed,
+      loss: window.loss,
+      rttMs: timing.Tr,
+      packetBytes,
+      bitsPerSecond,
+      limitBitsPerSecond,
+      holdOffMs,
+    };
+  }
+
+  /** Judges what follows on its own, from the last report on. */
+  restart(): void {
+    this.#intervals = [];
+    this.#heldMs = this.#overInARow = 0;
+    this.#reports = 1;
+  }
+
+  #remember(interval: Interval, keepMs: number): void {
+    const intervals = this.#intervals;
+    intervals.push(interval);
+    this.#heldMs += interval.durationMs;
+    this.#reports++;
+    while (
+      intervals.length > MAX_INTERVALS ||
+      (intervals.length > this.#reportsNeeded && this.#heldMs - intervals[0].durationMs > keepMs)
+    ) {
+      this.#heldMs -= intervals[0].durationMs;
+      intervals.shift();
+    }
+  }
+
+  /** The last `count` intervals as one, with more if they are shorter than `minMs`. Loss is weighted by time. */
+  #mean(count: number, minMs: number): Interval {
+    const sum = { durationMs: 0, loss: 0, packets: 0, bytes: 0 };
+    const intervals = this.#intervals;
+    for (let taken = 0; taken < intervals.length && (taken < count || sum.durationMs < minMs); taken++) {
+      const { durationMs, loss, packets, bytes } = intervals[intervals.length - 1 - taken];
+      sum.durationMs += durationMs;
+      sum.loss += loss * durationMs;
+      sum.packets += packets;
+      sum.bytes += bytes;
+    }
+    if (sum.durationMs > 0) sum.loss /= sum.durationMs;
+    return sum;
+  }
+}

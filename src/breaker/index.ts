@@ -1,0 +1,9 @@
+export { CircuitBreaker, type CircuitBreakerOptions } from './circuit-breaker.js';
+export { RestartGuard } from './restart-guard.js';
+export type {
+  BreakerLevels,
+  BreakerName,
+  BreakerOptions,
+  BreakerStreamOptions,
+  BreakerVerdict,
+} from './types.js';

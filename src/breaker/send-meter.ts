@@ -1,0 +1,95 @@
+import { checkInteger, checkNumber } from '../errors.js';
+import type { RtpHeader } from '../wire/rtp.js';
+import { extendNear } from '../wire/serial.js';
+import type { BreakerStreamOptions } from './types.js';
+
+/** Tf looks back ten seconds (RFC 8083 §3), here in slots of one second. */
+const GAP_SLOTS = 10;
+const SLOT_MS = 1000;
+const MAX_FRAME_GROUP = 1000;
+
+/** What the breakers need to know about the packets of one stream. Recording one allocates nothing. */
+export class SendMeter {
+  readonly frameGroupSize: number;
+  packets = 0;
+  bytes = 0;
+  firstSequence = 0;
+  highestSequence = 0;
+  firstSentAt = 0;
+  lastSentAt = 0;
+
+  readonly #fixedIntervalMs: number | undefined;
+  readonly #longestGapMs = new Array<number>(GAP_SLOTS).fill(0);
+  #slot = 0;
+  /** Two earlier moments, a slot or more apart, and the bytes sent by then. */
+  readonly #older = { at: 0, bytes: 0 };
+  readonly #newer = { at: 0, bytes: 0 };
+  #lastGapMs = 0;
+  #timestamp = -1;
+  #frameStartedAt = 0;
+  #frames = 0;
+  /** The totals of packets and bytes at the start of each of the last 4·G frames. */
+  readonly #packetsAtFrame: number[];
+  readonly #bytesAtFrame: number[];
+
+  constructor({ frameIntervalMs, frameGroupSize = 1 }: BreakerStreamOptions) {
+    this.#fixedIntervalMs =
+      frameIntervalMs === undefined ? undefined : checkNumber('frameIntervalMs', frameIntervalMs, 0);
+    this.frameGroupSize = checkInteger('frameGroupSize', frameGroupSize, 1, MAX_FRAME_GROUP);
+    this.#packetsAtFrame = new Array<number>(4 * frameGroupSize).fill(0);
+    this.#bytesAtFrame = new Array<number>(4 * frameGroupSize).fill(0);
+  }
+
+  record(header: RtpHeader, now: number): void {
+    if (this.packets === 0) {
+      this.firstSequence = this.highestSequence = header.sequence;
+      this.firstSentAt = this.#frameStartedAt = this.#older.at = this.#newer.at = now;
+      this.#slot = Math.floor(now / SLOT_MS);
+    }
+    if (header.timestamp !== this.#timestamp) {
+      this.#timestamp = header.timestamp;
+      this.#startFrame(now);
+    }
+    this.highestSequence = Math.max(this.highestSequence, extendNear(header.sequence, this.highestSequence));
+    this.packets++;
+    this.bytes += header.packetBytes;
+    this.lastSentAt = now;
+  }
+
+  /** Tf. */
+  get frameIntervalMs(): number {
+    return this.#fixedIntervalMs ?? Math.max(this.#lastGapMs, ...this.#longestGapMs);
+  }
+
+  /** s: the mean over the last 4·G frames. */
+  get packetBytes(): number {
+    const oldest = this.#frames % this.#packetsAtFrame.length;
+    return (this.bytes - this.#bytesAtFrame[oldest]) / (this.packets - this.#packetsAtFrame[oldest]);
+  }
+
+  /** Over the last second or two of sending. */
+  get bitsPerSecond(): number {
+    return (8000 * (this.bytes - this.#older.bytes)) / Math.max(1, this.lastSentAt - this.#older.at);
+  }
+
+  #startFrame(now: number): void {
+    if (now - this.#newer.at >= SLOT_MS) {
+      Object.assign(this.#older, this.#newer);
+      this.#newer.at = now;
+      this.#newer.bytes = this.bytes;
+    }
+    const index = this.#frames++ % this.#packetsAtFrame.length;
+    this.#packetsAtFrame[index] = this.packets;
+    this.#bytesAtFrame[index] = this.bytes;
+
+    const gaps = this.#longestGapMs;
+    for (let passed = Math.min(Math.floor(now / SLOT_MS) - this.#slot, GAP_SLOTS); passed > 0; passed--) {
+      gaps.copyWithin(1, 0)[0] = 0;
+    }
+    this.#slot = Math.floor(now / SLOT_MS);
+    this.#lastGapMs = now - this.#frameStartedAt;
+    this.#frameStartedAt = now;
+    // A longer gap counts for its own frame only, so a long mute does not blunt the breakers afterwards.
+    if (this.#lastGapMs <= GAP_SLOTS * SLOT_MS) gaps[0] = Math.max(gaps[0], this.#lastGapMs);
+  }
+}

@@ -1,0 +1,44 @@
+import { checkNumber, checkOneOf } from '../errors.js';
+import { fullTcpThroughput, simplifiedTcpThroughput } from '../tcp-throughput.js';
+import { MIN_TD_MS, RULE_SETS, type RuleSet } from './rules.js';
+import type { BreakerOptions, UsabilityLimits } from './types.js';
+
+export interface RtcpIntervals {
+  /** Td: our own RTCP interval, unrandomised. Default 5,000. */
+  rtcpIntervalMs?: number;
+  /** T_rr_interval, from `a=rtcp-fb:* trr-int`. Default 0. */
+  reportIntervalMs?: number;
+}
+
+/** The options, checked and with their defaults. */
+export interface Settings {
+  rules: RuleSet;
+  tcpThroughput: typeof fullTcpThroughput;
+  countCeAsLoss: boolean;
+  reduceFirst: boolean;
+  observeOnly: boolean;
+  usability: Required<UsabilityLimits> | undefined;
+  Td: number;
+  Trr: number;
+}
+
+export function settingsFrom(options: BreakerOptions & RtcpIntervals): Settings {
+  const names = ['rfc8083', 'draft-02', 'draft-00'] as const;
+  const rules = RULE_SETS[checkOneOf('rules', options.rules ?? 'rfc8083', names)];
+  const equation = checkOneOf('equation', options.equation ?? 'simplified', ['simplified', 'full']);
+  const { usability } = options;
+  return {
+    rules,
+    tcpThroughput: equation === 'full' ? fullTcpThroughput : simplifiedTcpThroughput,
+    countCeAsLoss: options.countCeAsLoss ?? rules.countsCeAsLoss,
+    reduceFirst: options.reduceFirst ?? false,
+    observeOnly: options.observeOnly ?? false,
+    usability: usability && {
+      maxLoss: checkNumber('usability.maxLoss', usability.maxLoss ?? 1, 0, 1),
+      maxRttMs: checkNumber('usability.maxRttMs', usability.maxRttMs ?? Number.MAX_VALUE, 0),
+      durationMs: checkNumber('usability.durationMs', usability.durationMs ?? 10_000, 1),
+    },
+    Td: checkNumber('rtcpIntervalMs', options.rtcpIntervalMs ?? MIN_TD_MS, 0),
+    Trr: checkNumber('reportIntervalMs', options.reportIntervalMs ?? 0, 0),
+  };
+}

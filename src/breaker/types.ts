@@ -1,0 +1,69 @@
+export type BreakerName = 'rtcp-timeout' | 'media-timeout' | 'congestion' | 'usability';
+export type BreakerRules = 'rfc8083' | 'draft-02' | 'draft-00';
+
+/** What the application can bear (RFC 8083 §4.4). */
+export interface UsabilityLimits {
+  /** From 0 to 1. */
+  maxLoss?: number;
+  maxRttMs?: number;
+  /** How long the media must stay beyond a limit. Default 10,000. */
+  durationMs?: number;
+}
+
+export interface BreakerOptions {
+  /** Default 'rfc8083'. */
+  rules?: BreakerRules;
+  /** The TCP throughput equation. 'full' trips sooner under heavy loss. Default 'simplified'. */
+  equation?: 'simplified' | 'full';
+  /** Default true, except under 'draft-00'. Switch it off for L4S flows, where frequent marks are healthy. */
+  countCeAsLoss?: boolean;
+  /** Where the rules allow it, ask for a tenth of the rate first, and stop on the next trip. */
+  reduceFirst?: boolean;
+  /** Report what would trip, and stop nothing. */
+  observeOnly?: boolean;
+  /** Without it there is no usability breaker. */
+  usability?: UsabilityLimits;
+}
+
+export interface BreakerStreamOptions {
+  /** Tf. By default the longest gap between two RTP timestamps in the last ten seconds. */
+  frameIntervalMs?: number;
+  /** G: the frames between two chances to change the rate. Default 1. */
+  frameGroupSize?: number;
+  /** Streams of one group stop together (RFC 8083 §8). Do not group streams with different DSCPs. */
+  group?: string;
+}
+
+/** Which breaker tripped, and the numbers that made it. */
+export type BreakerCause =
+  | { breaker: 'rtcp-timeout'; silentMs: number; limitMs: number }
+  | { breaker: 'media-timeout'; reporter: number; reports: number; limitReports: number; stalledMs: number }
+  | {
+      breaker: 'congestion';
+      reporter: number;
+      reports: number;
+      loss: number;
+      rttMs: number;
+      packetBytes: number;
+      bitsPerSecond: number;
+      /** Ten times what TCP would get. */
+      limitBitsPerSecond: number;
+    }
+  | { breaker: 'usability'; reporter: number; loss: number; rttMs: number | null; unusableMs: number };
+
+/** A breaker's condition, met, and the triggering interval (RFC 8083 §4.5). */
+export type Trip = BreakerCause & { holdOffMs: number };
+
+export type BreakerVerdict = Trip & {
+  /** The streams that it applies to. */
+  ssrcs: number[];
+  at: number;
+} & ({ action: 'stop' | 'observe' } | { action: 'reduce'; maxBitsPerSecond: number });
+
+/** How close each breaker is to tripping: 0 is far, and 1 is the threshold. */
+export interface BreakerLevels {
+  rtcpTimeout: number;
+  mediaTimeout: number;
+  congestion: number;
+  usability: number;
+}
