@@ -1,0 +1,2 @@
+export { EcnCounter } from './counter.js';
+export type { EcnFailure, EcnStatus } from './status.js';
