@@ -1,0 +1,82 @@
+import { Ecn } from '../marks.js';
+import type { CcfbEntry } from '../wire/rtcp/types.js';
+import { SequenceRing } from '../wire/sequence-ring.js';
+import { SequenceUnwrapper } from '../wire/sequence-unwrapper.js';
+
+/** RFC 8888 §3.1: a quarter of the sequence space. */
+const MAX_PACKETS = 16_384;
+/** Packets already reported stay this far back, so that one which comes late can be reported after all. */
+const LATE_PACKETS = 48;
+export const OFFSETS_PER_MS = 1.024;
+export const OFFSET_OVER_RANGE = 0x1ffe;
+const OFFSET_UNKNOWN = 0x1fff;
+
+const ARRIVED_AT = 0;
+/** The mark plus one, or 0 for a packet that has not come. */
+const MARK = 1;
+
+/** When and with what mark each recent packet of one stream arrived, and which are still to be reported. */
+export class ArrivalLog {
+  readonly ssrc: number;
+  lastArrivalAt = 0;
+  /** The first packet of the next report. */
+  begin = Infinity;
+
+  readonly #sequences = new SequenceUnwrapper();
+  readonly #ring = new SequenceRing(Float64Array, 2, MAX_PACKETS);
+  #lateRoom = LATE_PACKETS;
+
+  constructor(ssrc: number) {
+    this.ssrc = ssrc;
+  }
+
+  get unreported(): number {
+    return Math.max(0, this.#ring.highest - this.begin + 1);
+  }
+
+  /** False if there is nothing new to report. */
+  record(sequence: number, ecn: Ecn, at: number): boolean {
+    const ring = this.#ring;
+    const extended = this.#sequences.unwrap(sequence);
+    if (Number.isNaN(extended)) return false;
+    if (this.#sequences.hasRestarted) {
+      ring.reset();
+      this.begin = Infinity;
+    }
+    // The reach back grows to twice the worst reordering seen.
+    this.#lateRoom = Math.max(this.#lateRoom, 2 * (this.#sequences.highest - extended));
+    if (!ring.admit(extended, this.begin - this.#lateRoom)) return false;
+
+    const { cells } = ring;
+    const slot = ring.slot(extended);
+    // A duplicate keeps the first copy's time and mark, unless it brings a CE.
+    if (cells[slot + MARK] === 0) cells[slot + ARRIVED_AT] = at;
+    else if (ecn !== Ecn.Ce || cells[slot + MARK] === Ecn.Ce + 1) return false;
+    cells[slot + MARK] = ecn + 1;
+    this.begin = Math.max(Math.min(this.begin, extended), ring.lowest);
+    this.lastArrivalAt = at;
+    return true;
+  }
+
+  /** The next `count` entries, which then count as reported. */
+  take(count: number, now: number): CcfbEntry[] {
+    const entries: CcfbEntry[] = [];
+    const { cells } = this.#ring;
+    while (entries.length < count) {
+      const slot = this.#ring.slot(this.begin++);
+      const received = cells[slot + MARK] !== 0;
+      entries.push({
+        received,
+        ecn: (received ? cells[slot + MARK] - 1 : 0) as Ecn,
+        arrivalOffset: received ? arrivalOffset(now - cells[slot + ARRIVED_AT]) : 0,
+      });
+    }
+    return entries;
+  }
+}
+
+function arrivalOffset(ageMs: number): number {
+  if (ageMs < 0) return OFFSET_UNKNOWN;
+  const offset = ageMs * OFFSETS_PER_MS;
+  return offset > OFFSET_OVER_RANGE - 1 ? OFFSET_OVER_RANGE : Math.round(offset);
+}

@@ -1,0 +1,145 @@
+import { checkInteger, checkNumber } from '../errors.js';
+import { Ecn } from '../marks.js';
+import { ntpTime, shortNtp } from '../wire/ntp.js';
+import type { CongestionFeedback } from '../wire/rtcp/types.js';
+import { RtpHeader } from '../wire/rtp.js';
+import { ArrivalLog } from './arrival-log.js';
+
+const MAX_STREAMS = 256;
+/** At the limit, a stream silent for this long makes room for a new one. */
+const STREAM_TIMEOUT_MS = 10_000;
+
+/** Header, sender's SSRC and report timestamp; then what a block adds before its entries. */
+const PACKET_BYTES = 12;
+const BLOCK_BYTES = 8;
+const ENTRY_BYTES = 2;
+export const UDP_IP_BYTES = 28;
+
+// A report is wanted at a frame's end, after so many packets, or after so long (SCReAM v2 §5).
+const PACKETS_PER_REPORT = 8;
+const MAX_WAIT_MS = 40;
+/** Feedback's part of the 5% that RTCP may add to the media (RFC 3550 §6.2). Regular reports get the rest. */
+const SHARE_OF_MEDIA = 0.03;
+/** However thin the media, feedback is not held longer than this, unless a budget is given. */
+const MAX_INTERVAL_MS = 250;
+
+export interface FeedbackRecorderOptions {
+  /** Our own SSRC, as the sender of the feedback. */
+  ssrc: number;
+  /** The largest packet. Default 1,100, which leaves room for SRTCP and a report in front. */
+  maxBytes?: number;
+  /** The RTCP budget, headers included. By default 3% of the media received, and at least four reports a second. */
+  bitsPerSecond?: number;
+  /** What each datagram adds to a packet, for the budget. Default 28: IPv4 and UDP. */
+  overheadBytes?: number;
+  /** The Unix time at which `now` is 0. Give it to have report timestamps agree with your SRs. */
+  epochMs?: number;
+}
+
+const header = new RtpHeader();
+
+/** The receiving end of RFC 8888: notes each packet, and says when to report and what. */
+export class FeedbackRecorder {
+  /** When `poll` next has a report. It can come forward with each packet. */
+  nextDeadline = Infinity;
+
+  readonly #ssrc: number;
+  readonly #maxBytes: number;
+  readonly #bytesPerMs: number | undefined;
+  readonly #overheadBytes: number;
+  readonly #epochMs: number;
+  /** Keyed by `ssrc | 0`, which stays a small integer. */
+  readonly #logs = new Map<number, ArrivalLog>();
+  #packets = 0;
+  #mediaBytes = 0;
+  #wantedAt = Infinity;
+  #lastReportAt = -Infinity;
+  #lastReportBytes = 0;
+
+  constructor(options: FeedbackRecorderOptions) {
+    const { ssrc, maxBytes = 1100, bitsPerSecond, overheadBytes = UDP_IP_BYTES, epochMs = 0 } = options ?? {};
+    this.#ssrc = checkInteger('ssrc', ssrc, 0, 0xffffffff);
+    this.#maxBytes = checkInteger('maxBytes', maxBytes, PACKET_BYTES + BLOCK_BYTES + 4, 32_768) & ~3;
+    this.#bytesPerMs =
+      bitsPerSecond === undefined ? undefined : checkNumber('bitsPerSecond', bitsPerSecond, 1) / 8000;
+    this.#overheadBytes = checkNumber('overheadBytes', overheadBytes, 0);
+    this.#epochMs = checkNumber('epochMs', epochMs, 0);
+  }
+
+  /** Call it for every RTP or SRTP packet received. False if it is no RTP packet, or its stream is one too many. */
+  receivedRtp(packet: Uint8Array, ecn: Ecn | undefined, receivedAt: number): boolean {
+    checkInteger('ecn', ecn ?? Ecn.NotEct, 0, 3);
+    checkNumber('receivedAt', receivedAt, 0);
+    return !header.readFixed(packet, 0, packet.length) && this.record(header, ecn, receivedAt);
+  }
+
+  removeStream(ssrc: number): void {
+    this.#logs.delete(ssrc | 0);
+  }
+
+  /** The feedback that is due, if any. Each packet goes through `writeRtcp` into a datagram of its own. */
+  poll(now: number): CongestionFeedback[] {
+    return now >= this.nextDeadline ? this.flush(now) : [];
+  }
+
+  /** Everything not yet reported, due or not. */
+  flush(now: number): CongestionFeedback[] {
+    const reportTimestamp = shortNtp(ntpTime(this.#epochMs + checkNumber('now', now, 0)));
+    const packets: CongestionFeedback[] = [];
+    let room = 0;
+    let bytes = 0;
+    for (const log of this.#logs.values()) {
+      while (log.unreported > 0) {
+        if (room <= BLOCK_BYTES) {
+          packets.push({ type: 'ccfb', ssrc: this.#ssrc, streams: [], reportTimestamp });
+          room = this.#maxBytes - PACKET_BYTES;
+          bytes += this.#overheadBytes + PACKET_BYTES;
+        }
+        const count = Math.min(log.unreported, (room - BLOCK_BYTES) / ENTRY_BYTES);
+        const beginSequence = log.begin & 0xffff;
+        packets[packets.length - 1].streams.push({
+          ssrc: log.ssrc,
+          beginSequence,
+          packets: log.take(count, now),
+        });
+        const blockBytes = BLOCK_BYTES + ENTRY_BYTES * (count + (count & 1));
+        room -= blockBytes;
+        bytes += blockBytes;
+      }
+    }
+    this.#packets = this.#mediaBytes = 0;
+    this.#wantedAt = this.nextDeadline = Infinity;
+    this.#lastReportAt = now;
+    this.#lastReportBytes = bytes;
+    return packets;
+  }
+
+  /** @internal */
+  record(packet: RtpHeader, ecn: Ecn | undefined, at: number): boolean {
+    const log = this.#logs.get(packet.ssrc | 0) ?? this.#add(packet.ssrc, at);
+    if (!log?.record(packet.sequence, ecn ?? Ecn.NotEct, at)) return log !== undefined;
+
+    this.#mediaBytes += packet.packetBytes + UDP_IP_BYTES;
+    const isUrgent = ++this.#packets >= PACKETS_PER_REPORT || packet.marker || this.#lastReportBytes === 0;
+    this.#wantedAt = Math.min(this.#wantedAt, isUrgent ? at : at + MAX_WAIT_MS);
+    this.nextDeadline = Math.max(this.#wantedAt, this.#lastReportAt + this.#budgetGapMs());
+    return true;
+  }
+
+  /** How long the last report takes to pay for. */
+  #budgetGapMs(): number {
+    if (this.#bytesPerMs !== undefined) return this.#lastReportBytes / this.#bytesPerMs;
+    return this.#mediaBytes * SHARE_OF_MEDIA >= this.#lastReportBytes ? 0 : MAX_INTERVAL_MS;
+  }
+
+  #add(ssrc: number, now: number): ArrivalLog | undefined {
+    if (this.#logs.size >= MAX_STREAMS) {
+      for (const [key, log] of this.#logs)
+        if (now - log.lastArrivalAt > STREAM_TIMEOUT_MS) this.#logs.delete(key);
+      if (this.#logs.size >= MAX_STREAMS) return undefined;
+    }
+    const log = new ArrivalLog(ssrc);
+    this.#logs.set(ssrc | 0, log);
+    return log;
+  }
+}

@@ -1,0 +1,141 @@
+import { checkNumber } from '../errors.js';
+import type { RateController } from './controller.js';
+import { Fifo } from './fifo.js';
+
+const MAX_QUEUED_BYTES = 8 << 20;
+/** A timer that fires late may catch up by this much. More would be a burst that the link must queue. */
+const CATCH_UP_MS = 1;
+
+export interface PacedPacket {
+  ssrc: number;
+  /** The RTP timestamp. Packets that share one are a frame, and are discarded together. */
+  timestamp: number;
+  bytes: number;
+}
+
+export interface PacerOptions<T extends PacedPacket> {
+  controller: RateController;
+  send(packet: T, waitedMs: number, now: number): void;
+  /** Gets what is left of a frame that waited too long, or that the queue had no room for. */
+  discard(packets: T[]): void;
+  /** Default 300. */
+  maxQueueMs?: number;
+}
+
+interface Lane<T> {
+  readonly queue: Fifo<{ packet: T; queuedAt: number }>;
+  priority: number;
+  /** Bytes sent, divided by priority. The lane with the least goes next. */
+  service: number;
+  timestamp: number;
+}
+
+/** Spaces packets at a controller's rate, and shares that rate among streams by their priority. */
+export class Pacer<T extends PacedPacket = PacedPacket> {
+  queuedBytes = 0;
+
+  readonly #options: PacerOptions<T>;
+  readonly #maxQueueMs: number;
+  readonly #lanes = new Map<number, Lane<T>>();
+  #service = 0;
+  /** When the last packet was due, and its size. The gap after it follows the rate as that changes. */
+  #lastDueAt = -Infinity;
+  #lastBytes = 0;
+
+  constructor(options: PacerOptions<T>) {
+    this.#options = options;
+    this.#maxQueueMs = checkNumber('maxQueueMs', options.maxQueueMs ?? 300, 1);
+  }
+
+  /** A stream of priority 2 gets twice the bytes of one of priority 1, the default, while both have some waiting. */
+  setPriority(ssrc: number, priority: number): void {
+    this.#lane(ssrc).priority = checkNumber('priority', priority, 1e-3, 1e3);
+  }
+
+  /** Drops what the stream has waiting, without calling `discard`. */
+  removeStream(ssrc: number): void {
+    const queue = this.#lanes.get(ssrc)?.queue;
+    for (let entry = queue?.shift(); entry; entry = queue?.shift()) this.queuedBytes -= entry.packet.bytes;
+    this.#lanes.delete(ssrc);
+  }
+
+  /** Queues the packet, and sends at once whatever is due. */
+  enqueue(packet: T, now: number): void {
+    const lane = this.#lane(packet.ssrc);
+    if (this.queuedBytes + packet.bytes > MAX_QUEUED_BYTES) {
+      this.#options.discard([packet]);
+      return;
+    }
+    // Time spent with nothing to send earns neither a burst nor a larger share.
+    if (this.queuedBytes === 0 && this.#dueAt < now) {
+      this.#lastDueAt = now;
+      this.#lastBytes = 0;
+    }
+    if (!lane.queue.first) lane.service = Math.max(lane.service, this.#service);
+    lane.queue.push({ packet, queuedAt: now });
+    this.queuedBytes += packet.bytes;
+    this.#options.controller.onQueued?.(this.queuedBytes, packet.timestamp !== lane.timestamp, now);
+    lane.timestamp = packet.timestamp;
+    this.advance(now);
+  }
+
+  /** When `advance` must next be called. Read it again after feedback has reached the controller. */
+  get nextDeadline(): number {
+    let deadline = this.#options.controller.nextDeadline ?? Infinity;
+    if (this.queuedBytes === 0) return deadline;
+    for (const { queue } of this.#lanes.values()) {
+      deadline = Math.min(deadline, (queue.first?.queuedAt ?? Infinity) + this.#maxQueueMs);
+    }
+    return Math.min(deadline, this.#dueAt);
+  }
+
+  advance(now: number): void {
+    const { controller } = this.#options;
+    if (now >= (controller.nextDeadline ?? Infinity)) controller.advance?.(now);
+    for (let lane = this.#next(now); lane && this.#dueAt <= now; lane = this.#next(now)) {
+      const { packet, queuedAt } = lane.queue.shift() as { packet: T; queuedAt: number };
+      this.#lastDueAt = Math.max(this.#dueAt, now - CATCH_UP_MS);
+      this.#lastBytes = packet.bytes;
+      this.#service = lane.service;
+      lane.service += packet.bytes / lane.priority;
+      this.queuedBytes -= packet.bytes;
+      controller.onSent?.(packet.bytes, this.queuedBytes, now);
+      this.#options.send(packet, now - queuedAt, now);
+    }
+  }
+
+  get #dueAt(): number {
+    const bitsPerSecond = this.#options.controller.pacingBitsPerSecond;
+    return bitsPerSecond > 0 ? this.#lastDueAt + (8000 * this.#lastBytes) / bitsPerSecond : Infinity;
+  }
+
+  #next(now: number): Lane<T> | undefined {
+    if (this.queuedBytes === 0) return undefined;
+    let next: Lane<T> | undefined;
+    for (const lane of this.#lanes.values()) {
+      while (now >= (lane.queue.first?.queuedAt ?? Infinity) + this.#maxQueueMs) this.#discardFrame(lane);
+      if (lane.queue.first && (!next || lane.service < next.service)) next = lane;
+    }
+    return next;
+  }
+
+  #discardFrame({ queue }: Lane<T>): void {
+    const timestamp = queue.first?.packet.timestamp;
+    const frame: T[] = [];
+    for (let entry = queue.first; entry && entry.packet.timestamp === timestamp; entry = queue.first) {
+      queue.shift();
+      this.queuedBytes -= entry.packet.bytes;
+      frame.push(entry.packet);
+    }
+    this.#options.discard(frame);
+  }
+
+  #lane(ssrc: number): Lane<T> {
+    let lane = this.#lanes.get(ssrc);
+    if (!lane) {
+      lane = { queue: new Fifo(), priority: 1, service: 0, timestamp: -1 };
+      this.#lanes.set(ssrc, lane);
+    }
+    return lane;
+  }
+}
