@@ -1,0 +1,65 @@
+import type { BreakerVerdict } from '../breaker/types.js';
+import type { EcnStatus } from '../ecn/status.js';
+import type { Ecn } from '../marks.js';
+import type { DatagramKind } from '../wire/demux.js';
+import type { RtcpPacket } from '../wire/rtcp/types.js';
+
+/** A received RTP packet. Its bytes are the listener's to keep. */
+export interface RtpPacket {
+  ssrc: number;
+  sequence: number;
+  timestamp: number;
+  payloadType: number;
+  marker: boolean;
+  /** Undefined where the mark could not be read. */
+  ecn: Ecn | undefined;
+  receivedAt: number;
+  /** The whole packet, decrypted. */
+  readonly data: Buffer;
+  readonly payload: Buffer;
+}
+
+/** How a datagram arrived. */
+export interface ArrivalInfo {
+  ecn?: Ecn;
+  dscp?: number;
+  /** By default now. */
+  receivedAt?: number;
+  address?: string;
+  port?: number;
+}
+
+export interface SessionEvents {
+  rtp: [packet: RtpPacket];
+  /** All the well-formed packets of one datagram. NACK, PLI and the like are those of type 'opaque'. */
+  rtcp: [packets: RtcpPacket[]];
+  /** Neither RTP nor RTCP: STUN or DTLS on the same port (RFC 7983). */
+  datagram: [data: Buffer, info: ArrivalInfo & { kind: DatagramKind }];
+  /** The state of ECN on what we send has changed. */
+  ecn: [status: EcnStatus];
+  breaker: [verdict: BreakerVerdict];
+  /** Marks or losses on a stream that we receive, since the last such event. At most four a second for each. */
+  congestion: [event: { ssrc: number; ce: number; lost: number }];
+  member: [event: { ssrc: number; change: 'joined' | 'left' | 'timed-out' }];
+  malformed: [fault: { code: string; offset: number }];
+  /** The socket could not send one of this session's datagrams. The session goes on. */
+  'send-error': [error: Error];
+  close: [];
+}
+
+export interface StreamEvents {
+  /** The stream's share of the rate has changed by 2% or more. It counts whole RTP packets. */
+  'target-bitrate': [bitsPerSecond: number];
+  /** What was left of a frame was dropped from the send queue. */
+  discard: [frame: { timestamp: number; packets: number; bytes: number }];
+  /** A circuit breaker has stopped the stream for good. */
+  stop: [verdict: BreakerVerdict];
+}
+
+/** What the engine's parts hand back to the outside. */
+export interface Outlet {
+  /** The bytes are valid only during the call. */
+  transmit(datagram: Uint8Array, ecn: Ecn, kind: 'rtp' | 'rtcp' | 'other'): void;
+  emit<Name extends keyof SessionEvents>(name: Name, ...args: SessionEvents[Name]): void;
+  emitOnStream<Name extends keyof StreamEvents>(ssrc: number, name: Name, ...args: StreamEvents[Name]): void;
+}

@@ -1,0 +1,131 @@
+import { FeedbackRecorder, UDP_IP_BYTES } from '../feedback/recorder.js';
+import { Ecn } from '../marks.js';
+import { RtpHeader } from '../wire/rtp.js';
+import { difference16 } from '../wire/serial.js';
+import type { Outlet } from './events.js';
+import type { Members } from './members.js';
+import type { SessionSettings } from './options.js';
+import { Source } from './source.js';
+
+const MAX_SOURCES = 256;
+const MAX_ON_PROBATION = 256;
+/** A second packet this close to the first makes a source real. RFC 3550 A.1's "in sequence" fails under loss. */
+const PROBATION_SPAN = 100;
+const CONGESTION_EVENT_GAP_MS = 250;
+/** The RR and SDES that feedback carries along when it may not be of reduced size. */
+const COMPOUND_BYTES = 60;
+
+/** The receiving half of a session: who sends to us, and what we owe them in feedback. */
+export class Inbound {
+  /** Keyed by `ssrc | 0`, which stays a small integer. */
+  readonly sources = new Map<number, Source>();
+  readonly recorder: FeedbackRecorder | undefined;
+  /** With UDP and IP. */
+  bytes = 0;
+
+  readonly #settings: SessionSettings;
+  readonly #members: Members;
+  readonly #outlet: Outlet;
+  readonly #requestFeedback: (now: number) => void;
+  /** The first packet of each unknown SSRC, to be counted once a second one follows. */
+  readonly #probation = new Map<number, { header: RtpHeader; ecn: Ecn | undefined; at: number }>();
+
+  constructor(
+    settings: SessionSettings,
+    members: Members,
+    outlet: Outlet,
+    requestFeedback: (now: number) => void,
+  ) {
+    this.#settings = settings;
+    this.#members = members;
+    this.#outlet = outlet;
+    this.#requestFeedback = requestFeedback;
+    const bitsPerSecond = feedbackBudget(settings);
+    if (settings.feedback === 'ccfb' && bitsPerSecond !== 0) {
+      const overheadBytes = UDP_IP_BYTES + (settings.reducedSize ? 0 : COMPOUND_BYTES);
+      this.recorder = new FeedbackRecorder({
+        ssrc: settings.ssrc,
+        epochMs: settings.epochMs,
+        bitsPerSecond,
+        overheadBytes,
+      });
+    }
+  }
+
+  /** False if the packet's source is one too many. */
+  receive(header: RtpHeader, ecn: Ecn | undefined, at: number): boolean {
+    let source = this.sources.get(header.ssrc | 0);
+    if (!source) {
+      if (this.sources.size >= MAX_SOURCES) return false;
+      const first = this.#probation.get(header.ssrc);
+      const isSecond =
+        first && Math.abs(difference16(header.sequence, first.header.sequence)) <= PROBATION_SPAN;
+      if (!isSecond && this.#members.get(header.ssrc)?.cname === undefined) {
+        this.#putOnProbation(header, ecn, at);
+        return true;
+      }
+      source = this.#admit(header.ssrc, at);
+      if (!source) return false;
+    }
+    this.#count(source, header, ecn, at);
+    return true;
+  }
+
+  /** A CNAME vouches for an SSRC as well as a second packet does (RFC 3550 §6.2.1). */
+  vouchFor(ssrc: number, now: number): void {
+    if (this.#probation.has(ssrc) && this.sources.size < MAX_SOURCES) this.#admit(ssrc, now);
+  }
+
+  remove(ssrc: number): void {
+    this.sources.delete(ssrc | 0);
+    this.recorder?.removeStream(ssrc);
+  }
+
+  #putOnProbation(header: RtpHeader, ecn: Ecn | undefined, at: number): void {
+    if (this.#probation.size >= MAX_ON_PROBATION)
+      this.#probation.delete(this.#probation.keys().next().value as number);
+    this.#probation.set(header.ssrc, { header: Object.assign(new RtpHeader(), header), ecn, at });
+  }
+
+  #admit(ssrc: number, now: number): Source | undefined {
+    if (!this.#members.hear(ssrc, now)) return undefined;
+    const source = new Source(ssrc, this.#settings.clockRates);
+    this.sources.set(ssrc | 0, source);
+    const first = this.#probation.get(ssrc);
+    this.#probation.delete(ssrc);
+    if (first) this.#count(source, first.header, first.ecn, first.at);
+    return source;
+  }
+
+  #count(source: Source, header: RtpHeader, arrivedEcn: Ecn | undefined, at: number): void {
+    const { feedback, ecn: settings } = this.#settings;
+    const { counter } = source;
+    const isCongested = source.record(header, arrivedEcn, at) === 'after-gap' || arrivedEcn === Ecn.Ce;
+    this.bytes += header.packetBytes + UDP_IP_BYTES;
+    // RFC 8888 §3.1: the field is zero where ECN is not in use.
+    this.recorder?.record(header, settings.receive ? arrivedEcn : undefined, at);
+    if (isCongested) this.#tellCongestion(source, at);
+
+    // RFC 6679 §7.2.1 and §7.3.2: the first mark, every CE and every loss.
+    if (feedback !== 'ecn' || !settings.receive) return;
+    if (isCongested || (arrivedEcn && counter.ect0 + counter.ect1 === 1)) {
+      source.needsFeedback = true;
+      this.#requestFeedback(at);
+    }
+  }
+
+  #tellCongestion({ ssrc, counter, told }: Source, now: number): void {
+    if (now - told.at < CONGESTION_EVENT_GAP_MS) return;
+    this.#outlet.emit('congestion', {
+      ssrc,
+      ce: counter.ce - told.ce,
+      lost: Math.max(0, counter.lost - told.lost),
+    });
+    Object.assign(told, { ce: counter.ce, lost: counter.lost, at: now });
+  }
+}
+
+/** Of a given RTCP bandwidth half is ours, and a fifth of that is left for regular reports. */
+export function feedbackBudget({ rtcpBitsPerSecond: bandwidth }: SessionSettings): number | undefined {
+  return bandwidth && Math.floor(0.4 * (bandwidth.senders + bandwidth.receivers));
+}

@@ -1,0 +1,166 @@
+import type { BreakerOptions, BreakerStreamOptions } from '../breaker/types.js';
+import { checkInteger, checkNumber, checkOneOf, invalidArgument } from '../errors.js';
+import { Ecn, type EcnMethod, type EcnMode, type Ect } from '../marks.js';
+import type { RateController } from '../rate/controller.js';
+import type { Clock } from './clock.js';
+
+export interface EcnOptions {
+  /** Mark our packets. By default, if the socket can. */
+  send?: boolean;
+  /** Report the marks on the peer's packets. By default, if the socket can. */
+  receive?: boolean;
+  /** Default 'rtp'. */
+  method?: EcnMethod;
+  /** By default ECT(1) with a scalable controller and RFC 8888 feedback, and otherwise ECT(0). */
+  ect?: Ect;
+}
+
+/** Hooks for an SRTP library. A packet is valid only during the call. */
+export interface SrtpHooks {
+  protectRtp(packet: Buffer): Uint8Array;
+  protectRtcp(packet: Buffer): Uint8Array;
+  /** Return undefined, or throw, for a packet that is forged or replayed. */
+  unprotectRtp(packet: Buffer): Uint8Array | undefined;
+  unprotectRtcp(packet: Buffer): Uint8Array | undefined;
+}
+
+export interface SessionOptions {
+  /** What our reports go out under, and the SSRC of the first stream. Random by default. */
+  ssrc?: number;
+  /** Random by default (RFC 7022). */
+  cname?: string;
+  /** 'avp' reports every five seconds and sends no timely feedback. Default 'avpf'. */
+  profile?: 'avpf' | 'avp' | 'avpcc';
+  /** RFC 8888, RFC 6679's ECN feedback, or regular reports alone. Default 'ccfb', and 'ecn' in a group. */
+  feedback?: 'ccfb' | 'ecn' | 'none';
+  /** Send feedback without a report in front (RFC 5506). Both ends must have agreed to it. Default false. */
+  reducedSize?: boolean;
+  /** T_rr_interval: about how far apart regular reports are under AVPF. Default 1,000. */
+  reportIntervalMs?: number;
+  /** The RTCP bandwidth (RFC 3556). By default 5% of the measured media rate, taken as at least 64 kbit/s. */
+  rtcpBitsPerSecond?: { senders: number; receivers: number };
+  /** The peers are a multicast group. */
+  multicast?: boolean;
+  ecn?: EcnOptions | false;
+  /** On by default, except in a group: RFC 8083 is for unicast. */
+  breakers?: BreakerOptions | false;
+  /** 'fixed' sends each packet as it comes. Default 'scream', and 'fixed' in a group. */
+  controller?: 'scream' | 'tfrc' | 'fixed' | RateController;
+  /** How long a packet may wait for the pacer. Default 300. */
+  maxQueueMs?: number;
+  /** By payload type, for the jitter of incoming streams. Unknown dynamic types count as 90,000. */
+  clockRates?: Record<number, number>;
+  srtp?: SrtpHooks;
+  /** By default the system's. */
+  clock?: Clock;
+}
+
+export interface StreamOptions extends BreakerStreamOptions {
+  payloadType: number;
+  clockRate: number;
+  /** By default the session's for the first stream, and random after that. */
+  ssrc?: number;
+  /** Random by default. */
+  firstSequence?: number;
+  /** Its weight in the sharing of the controller's rate. Default 1. */
+  priority?: number;
+  /** The most that its encoder can use. */
+  maxBitsPerSecond?: number;
+}
+
+type Optional = 'rtcpBitsPerSecond' | 'srtp' | 'maxQueueMs';
+
+/** The options, checked and with their defaults. */
+export interface SessionSettings
+  extends Required<Omit<SessionOptions, Optional | 'ecn' | 'clock'>>,
+    Pick<SessionOptions, Optional> {
+  ecn: EcnOptions & Required<Pick<EcnOptions, 'send' | 'receive' | 'method'>>;
+  epochMs: number;
+  random(): number;
+}
+
+export const randomUint32 = (random: () => number): number => Math.floor(random() * 2 ** 32);
+
+export function sessionSettings(
+  options: SessionOptions,
+  mode: EcnMode | undefined,
+  clock: Clock,
+): SessionSettings {
+  const random = () => clock.random();
+  const { multicast = false, rtcpBitsPerSecond: bandwidth } = options;
+  const profile = checkOneOf(
+    'profile',
+    options.profile ?? 'avpf',
+    multicast ? ['avpf', 'avp'] : ['avpf', 'avp', 'avpcc'],
+  );
+  const feedbacks =
+    profile !== 'avpf'
+      ? (['none'] as const)
+      : multicast
+        ? (['ecn', 'none'] as const)
+        : (['ccfb', 'ecn', 'none'] as const);
+  const settings: SessionSettings = {
+    ssrc: checkInteger('ssrc', options.ssrc ?? randomUint32(random), 0, 0xffffffff),
+    cname: checkCname(
+      options.cname ?? Buffer.from(Array.from({ length: 12 }, () => random() * 256)).toString('base64'),
+    ),
+    profile,
+    feedback: checkOneOf('feedback', options.feedback ?? feedbacks[0], feedbacks),
+    reducedSize: options.reducedSize ?? false,
+    reportIntervalMs:
+      profile === 'avp' ? 0 : checkNumber('reportIntervalMs', options.reportIntervalMs ?? 1000, 0),
+    rtcpBitsPerSecond: bandwidth && {
+      senders: checkNumber('rtcpBitsPerSecond.senders', bandwidth.senders, 0),
+      receivers: checkNumber('rtcpBitsPerSecond.receivers', bandwidth.receivers, 0),
+    },
+    multicast,
+    ecn: checkEcn(options.ecn ?? {}, mode, multicast),
+    breakers: options.breakers ?? (multicast ? false : {}),
+    controller: checkController(
+      options.controller ?? (multicast ? 'fixed' : profile === 'avpcc' ? 'tfrc' : 'scream'),
+    ),
+    maxQueueMs: options.maxQueueMs,
+    clockRates: options.clockRates ?? {},
+    srtp: options.srtp && checkHooks(options.srtp),
+    epochMs: clock.epochMs,
+    random,
+  };
+  for (const rate of Object.values(settings.clockRates)) checkNumber('each of clockRates', rate, 1);
+  return settings;
+}
+
+function checkCname(cname: string): string {
+  if (typeof cname === 'string' && cname !== '' && Buffer.byteLength(cname) <= 255) return cname;
+  throw invalidArgument('cname', 'a string of 1 to 255 bytes', cname);
+}
+
+function checkEcn(
+  ecn: EcnOptions | false,
+  mode: EcnMode | undefined,
+  multicast: boolean,
+): SessionSettings['ecn'] {
+  if (ecn === false) return { send: false, receive: false, method: 'rtp' };
+  if (ecn.ect !== undefined) checkOneOf('ecn.ect', ecn.ect, [Ecn.Ect0, Ecn.Ect1]);
+  return {
+    ...ecn,
+    send: (ecn.send ?? true) && (mode === 'setread' || mode === 'setonly'),
+    receive: (ecn.receive ?? true) && (mode === 'setread' || mode === 'readonly'),
+    method: checkOneOf(
+      'ecn.method',
+      ecn.method ?? 'rtp',
+      multicast ? ['rtp', 'leap'] : ['rtp', 'ice', 'leap'],
+    ),
+  };
+}
+
+function checkController(controller: SessionSettings['controller']): SessionSettings['controller'] {
+  if (typeof controller === 'object' && typeof controller.onFeedback === 'function') return controller;
+  return checkOneOf('controller, if it is no RateController,', controller, ['scream', 'tfrc', 'fixed']);
+}
+
+function checkHooks(hooks: SrtpHooks): SrtpHooks {
+  for (const name of ['protectRtp', 'protectRtcp', 'unprotectRtp', 'unprotectRtcp'] as const) {
+    if (typeof hooks[name] !== 'function') throw invalidArgument(`srtp.${name}`, 'a function', hooks[name]);
+  }
+  return hooks;
+}

@@ -1,0 +1,248 @@
+import { CircuitBreaker } from '../breaker/circuit-breaker.js';
+import type { BreakerVerdict } from '../breaker/types.js';
+import { EcnSender } from '../ecn/sender.js';
+import { codedError, invalidArgument } from '../errors.js';
+import { SendHistory } from '../feedback/history.js';
+import { UDP_IP_BYTES } from '../feedback/recorder.js';
+import { Ecn } from '../marks.js';
+import { RoundTripMeter } from '../wire/round-trip.js';
+import type { CongestionFeedback, RtcpPacket } from '../wire/rtcp/types.js';
+import { type StreamReport, streamReports } from '../wire/rtcp-summary.js';
+import { RtpHeader, setSequence } from '../wire/rtp.js';
+import { chooseController } from './choose-controller.js';
+import type { Outlet } from './events.js';
+import { LocalStream } from './local-stream.js';
+import type { Members } from './members.js';
+import { randomUint32, type SessionSettings, type StreamOptions } from './options.js';
+import { RateLoop, setTarget } from './rate-loop.js';
+
+const MAX_STREAMS = 64;
+/** With no RFC 8888 feedback for this long, the controller gets what ordinary reports can tell it. */
+const CCFB_LIVE_MS = 2000;
+/** Reports in a row without RFC 8888 feedback, after which ECT(1) is no longer justified (RFC 9331 §4.2). */
+const REPORTS_TO_LEAVE_L4S = 2;
+
+/** The sending half of a session: marks each packet, and hands the reports that come back to the engines. */
+export class Outbound {
+  readonly streams = new Map<number, LocalStream>();
+  readonly breaker: CircuitBreaker | undefined;
+  readonly ecn: EcnSender | undefined;
+  /** With UDP and IP. */
+  bytes = 0;
+  rttMs = 0;
+
+  readonly #settings: SessionSettings;
+  readonly #members: Members;
+  readonly #outlet: Outlet;
+  readonly #onFirstPacket: (now: number) => void;
+  readonly #header = new RtpHeader();
+  readonly #roundTrips = new RoundTripMeter();
+  readonly #history: SendHistory | undefined;
+  readonly #rate: RateLoop | undefined;
+  readonly #wantsL4s: boolean;
+  #lastCcfbAt = -Infinity;
+  #reportsWithoutCcfb = 0;
+
+  constructor(
+    settings: SessionSettings,
+    members: Members,
+    outlet: Outlet,
+    onFirstPacket: (now: number) => void,
+  ) {
+    this.#settings = settings;
+    this.#members = members;
+    this.#outlet = outlet;
+    this.#onFirstPacket = onFirstPacket;
+    const { ecn, feedback, breakers, multicast, random, reportIntervalMs } = settings;
+
+    const controller = chooseController(settings);
+    const mayUseL4s = controller?.useL4s !== undefined && feedback === 'ccfb';
+    if (controller && ecn.send && ecn.ect === Ecn.Ect1 && !mayUseL4s) {
+      throw invalidArgument(
+        'ecn.ect',
+        "Ecn.Ect0 unless the controller is scalable and feedback is 'ccfb'",
+        ecn.ect,
+      );
+    }
+    this.#wantsL4s = mayUseL4s && ecn.send && ecn.ect !== Ecn.Ect0;
+    controller?.useL4s?.(this.#wantsL4s);
+    this.#rate =
+      controller &&
+      new RateLoop(controller, settings.maxQueueMs, outlet, (packet, waitedMs, now) =>
+        this.#transmit(packet.stream, packet.data, packet.needsSequence, waitedMs, now),
+      );
+    if (controller || (ecn.send && feedback === 'ccfb')) this.#history = new SendHistory();
+
+    const ect = () => (controller ? (this.#isL4s ? Ecn.Ect1 : Ecn.Ect0) : (ecn.ect ?? Ecn.Ect0));
+    if (breakers) {
+      const countCeAsLoss = breakers.countCeAsLoss ?? (ect() === Ecn.Ect1 ? false : undefined);
+      this.breaker = new CircuitBreaker({ ...breakers, countCeAsLoss, reportIntervalMs });
+    }
+    if (ecn.send) {
+      this.ecn = new EcnSender({
+        method: ecn.method,
+        ect,
+        nonce: false,
+        multicast,
+        expectsCcfb: feedback === 'ccfb',
+        random,
+        participants: () => members.cnames,
+        logOf: (ssrc) => (this.streams.get(ssrc)?.packets ? this.streams.get(ssrc)?.marks : undefined),
+        onChange: (status) => outlet.emit('ecn', { ...status }),
+      });
+    }
+  }
+
+  get nextDeadline(): number {
+    const pacing = this.#rate?.pacer.nextDeadline ?? Infinity;
+    return Math.min(pacing, this.breaker?.nextDeadline ?? Infinity, this.ecn?.status.retryAt ?? Infinity);
+  }
+
+  addStream(options: StreamOptions): LocalStream {
+    const { ssrc: own, random } = this.#settings;
+    const ssrc = options.ssrc ?? (this.streams.has(own) ? randomUint32(random) : own);
+    const stream = new LocalStream(ssrc, options, random);
+    if (this.streams.has(ssrc))
+      throw invalidArgument('ssrc', 'one that no other stream of the session has', ssrc);
+    if (this.streams.size >= MAX_STREAMS) {
+      throw codedError('ERR_TOO_MANY_STREAMS', `A session sends ${MAX_STREAMS} streams at most; close one`);
+    }
+    this.breaker?.addStream(ssrc, options);
+    this.streams.set(ssrc, stream);
+    this.#rate?.add(stream);
+    return stream;
+  }
+
+  removeStream(stream: LocalStream): void {
+    stream.isClosed = true;
+    this.streams.delete(stream.ssrc);
+    this.#rate?.remove(stream);
+    this.breaker?.removeStream(stream.ssrc);
+    this.#history?.removeStream(stream.ssrc);
+    this.ecn?.forget(stream.ssrc);
+  }
+
+  limit(stream: LocalStream, maxBitsPerSecond: number): void {
+    stream.maxBitsPerSecond = maxBitsPerSecond;
+    if (this.#rate) this.#rate.share();
+    else setTarget(stream, maxBitsPerSecond, this.#outlet);
+  }
+
+  /** Takes over `data`, a well-formed RTP packet. */
+  send(stream: LocalStream, data: Buffer, timestamp: number, needsSequence: boolean, now: number): void {
+    const { ssrc } = stream;
+    if (this.#rate)
+      this.#rate.enqueue({ ssrc, timestamp, bytes: data.length, stream, data, needsSequence }, now);
+    else this.#transmit(stream, data, needsSequence, 0, now);
+  }
+
+  advance(now: number): void {
+    this.ecn?.advance(now);
+    if (this.breaker && now >= this.breaker.nextDeadline) this.#obey(this.breaker.poll(now));
+    this.#rate?.advance(now);
+  }
+
+  sentRtcp(packets: readonly RtcpPacket[], now: number): void {
+    this.#roundTrips.sent(packets, now);
+    this.breaker?.recordRtcp(packets, now);
+  }
+
+  receivedRtcp(packets: readonly RtcpPacket[], now: number): void {
+    if (this.bytes === 0) return;
+    for (const packet of packets) if (packet.type === 'ccfb') this.#onCcfb(packet, now);
+    const reports = streamReports(packets);
+    for (const report of reports) this.#onReport(report, now);
+
+    const [lead] = packets;
+    if (this.ecn && (reports.length > 0 || lead.type === 'sr' || lead.type === 'rr')) {
+      const reporter = reports.length > 0 ? reports[0].reporter : (lead as { ssrc: number }).ssrc;
+      const participant = this.#participantOf(reporter);
+      if (participant !== undefined) this.ecn.onReports(participant, reports, this.rttMs, now);
+    }
+    if (this.breaker) this.#obey(this.breaker.judge(packets, reports, now));
+  }
+
+  get #isL4s(): boolean {
+    return this.#wantsL4s && this.#reportsWithoutCcfb < REPORTS_TO_LEAVE_L4S;
+  }
+
+  #transmit(stream: LocalStream, data: Buffer, needsSequence: boolean, waitedMs: number, now: number): void {
+    if (needsSequence) setSequence(data, stream.nextSequence);
+    const header = this.#header;
+    header.readFixed(data, 0, data.length);
+    header.findPayload(data, 0);
+    const datagram = this.#settings.srtp?.protectRtp(data) ?? data;
+    header.packetBytes = datagram.length;
+    stream.nextSequence = (header.sequence + 1) & 0xffff;
+
+    const { ecn } = this;
+    if (this.#reportsWithoutCcfb === 0 && this.#history?.isFeedbackOverdue(now)) ecn?.suspect(this.#solePeer);
+    const mark = ecn?.mark(now) ?? Ecn.NotEct;
+    if (ecn) stream.marks.record(header.sequence, mark, ecn.phase, now);
+    stream.record(header, mark, waitedMs, now);
+    this.#history?.record(header, now);
+    this.breaker?.recordRtp(header, now);
+    const isFirst = this.bytes === 0;
+    this.bytes += datagram.length + UDP_IP_BYTES;
+    if (isFirst) this.#onFirstPacket(now);
+    this.#outlet.transmit(datagram, mark, 'rtp');
+  }
+
+  #onCcfb(packet: CongestionFeedback, now: number): void {
+    const feedback = this.#settings.multicast ? undefined : this.#history?.receivedFeedback(packet, now);
+    if (!feedback) return;
+    this.#lastCcfbAt = now;
+    this.#countReportsWithoutCcfb(0);
+    this.rttMs = feedback.rttMs ?? this.rttMs;
+    this.ecn?.onResults(this.#participantOf(packet.ssrc) ?? this.#solePeer, feedback.results, now);
+    this.#rate?.onFeedback(feedback, now);
+  }
+
+  #onReport(report: StreamReport, now: number): void {
+    const stream = this.streams.get(report.ssrc);
+    if (!stream?.packets) return;
+    const rttMs = report.block && this.#roundTrips.sampleMs(report.block, now);
+    this.rttMs = rttMs ?? this.rttMs;
+    stream.onReport(report, rttMs);
+
+    if (now - this.#lastCcfbAt < CCFB_LIVE_MS) return;
+    const feedback = this.#history?.receivedReport(report, rttMs, now);
+    if (!feedback) return;
+    // A peer that never sent any gets no grace.
+    this.#countReportsWithoutCcfb(this.#lastCcfbAt < 0 ? REPORTS_TO_LEAVE_L4S : this.#reportsWithoutCcfb + 1);
+    this.#rate?.onFeedback(feedback, now);
+  }
+
+  #countReportsWithoutCcfb(reports: number): void {
+    const wasL4s = this.#isL4s;
+    this.#reportsWithoutCcfb = reports;
+    if (this.#isL4s !== wasL4s) this.#rate?.controller.useL4s?.(this.#isL4s);
+  }
+
+  get #solePeer(): string {
+    return this.#members.cnames[0] ?? '';
+  }
+
+  /** Undefined for an SSRC that could belong to any of several receivers. */
+  #participantOf(ssrc: number): string | undefined {
+    const isAlone = !this.#settings.multicast && this.#members.cnames.length <= 1;
+    return this.#members.get(ssrc)?.cname ?? (isAlone ? this.#solePeer : undefined);
+  }
+
+  #obey(verdicts: readonly BreakerVerdict[]): void {
+    for (const verdict of verdicts) {
+      const streams = verdict.ssrcs.flatMap((ssrc) => this.streams.get(ssrc) ?? []);
+      for (const stream of streams) {
+        if (verdict.action === 'reduce') {
+          this.limit(stream, Math.min(stream.maxBitsPerSecond, verdict.maxBitsPerSecond / streams.length));
+        } else if (verdict.action === 'stop') {
+          stream.stoppedBy = verdict.breaker;
+          stream.targetBitsPerSecond = 0;
+          this.#rate?.remove(stream);
+          this.#outlet.emitOnStream(stream.ssrc, 'stop', verdict);
+        }
+      }
+      this.#outlet.emit('breaker', verdict);
+    }
+  }
+}

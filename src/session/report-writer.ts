@@ -1,0 +1,76 @@
+import type { EcnFeedback, ExtendedReport, RtcpPacket } from '../wire/rtcp/types.js';
+import type { LocalStream } from './local-stream.js';
+import type { Members } from './members.js';
+import type { SessionSettings } from './options.js';
+import type { Source } from './source.js';
+
+// With these, a report fits 1,200 bytes. Streams beyond them take turns (RFC 3550 §6.4).
+const MAX_BLOCKS = 16;
+const MAX_EXTRA_SRS = 4;
+const MAX_FEEDBACK = 4;
+/** A source that loses packets goes ahead of those that have waited up to this long (RFC 8083 §4.3). */
+const LOSS_PRIORITY_MS = 5000;
+const CNAME_ITEM = 1;
+
+/** Puts together the RTCP that a session sends. */
+export class ReportWriter {
+  readonly #settings: SessionSettings;
+  readonly #members: Members;
+  readonly #sources: ReadonlyMap<number, Source>;
+
+  constructor(settings: SessionSettings, members: Members, sources: ReadonlyMap<number, Source>) {
+    this.#settings = settings;
+    this.#members = members;
+    this.#sources = sources;
+  }
+
+  /** SR or RR, and SDES. A regular report has the SRs of our other streams and the ECN summary too. */
+  compound(kind: 'regular' | 'minimal', sending: readonly LocalStream[], now: number): RtcpPacket[] {
+    const { ssrc, cname, epochMs, ecn } = this.#settings;
+    const isRegular = kind === 'regular';
+    const sources = this.#sourcesToReport();
+    const reports = sources.map((source) =>
+      source.takeReportBlock(this.#members.get(source.ssrc)?.lastSr, now),
+    );
+
+    const own = sending.find((stream) => stream.ssrc === ssrc);
+    const others = (isRegular ? sending : [])
+      .filter((stream) => stream !== own)
+      .sort((a, b) => a.lastReportedAt - b.lastReportedAt || 0)
+      .slice(0, MAX_EXTRA_SRS);
+    const items = [{ type: CNAME_ITEM, text: cname }];
+    const packets: RtcpPacket[] = [
+      own ? { ...own.senderReport(epochMs, now), reports } : { type: 'rr', ssrc, reports },
+      ...others.map((stream) => stream.senderReport(epochMs, now)),
+      { type: 'sdes', chunks: [{ ssrc, items }, ...others.map((stream) => ({ ssrc: stream.ssrc, items }))] },
+    ];
+    if (!isRegular) return packets;
+    for (const source of sources) source.isNews = false;
+    if (ecn.receive) packets.push(this.#extendedReport(sources));
+    return packets;
+  }
+
+  /** RFC 6679 §5.1, for the sources that are owed it. */
+  ecnFeedback(): EcnFeedback[] {
+    const owed = [...this.#sources.values()].filter((source) => source.needsFeedback).slice(0, MAX_FEEDBACK);
+    return owed.map((source) => {
+      const { counter } = source;
+      source.needsFeedback = false;
+      const ids = { ssrc: this.#settings.ssrc, mediaSsrc: source.ssrc };
+      return { type: 'ecn-feedback', ...ids, highestSequence: counter.highestSequence, ...counter.toJSON() };
+    });
+  }
+
+  #sourcesToReport(): Source[] {
+    const sources = [...this.#sources.values()].filter((source) => source.isNews);
+    if (sources.length <= MAX_BLOCKS) return sources;
+    const turn = (source: Source) => source.lastReportedAt - (source.fractionLost > 0 ? LOSS_PRIORITY_MS : 0);
+    return sources.sort((a, b) => turn(a) - turn(b) || 0).slice(0, MAX_BLOCKS);
+  }
+
+  /** Sent even when empty, to show that we can report on ECN (RFC 6679 §5.2). */
+  #extendedReport(sources: readonly Source[]): ExtendedReport {
+    const streams = sources.map(({ ssrc, counter }) => ({ ssrc, ...counter.toJSON() }));
+    return { type: 'xr', ssrc: this.#settings.ssrc, blocks: [{ type: 'ecn-summary', streams }] };
+  }
+}

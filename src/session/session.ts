@@ -1,0 +1,242 @@
+import { EventEmitter } from 'node:events';
+import { RestartGuard } from '../breaker/restart-guard.js';
+import type { BreakerVerdict } from '../breaker/types.js';
+import type { EcnStatus } from '../ecn/status.js';
+import { checkBytes, checkInteger, checkNumber, codedError, invalidArgument } from '../errors.js';
+import { Ecn, type EcnMode } from '../marks.js';
+import { classify, type DatagramKind } from '../wire/demux.js';
+import type { RtcpPacket } from '../wire/rtcp/types.js';
+import type { Clock, Timer } from './clock.js';
+import { eventChannels, sessionChannel } from './diagnostics.js';
+import { SessionEngine } from './engine.js';
+import type { ArrivalInfo, Outlet, SessionEvents } from './events.js';
+import type { LocalStream } from './local-stream.js';
+import { type SessionOptions, type StreamOptions, sessionSettings } from './options.js';
+import { SendStream, type StreamOwner } from './send-stream.js';
+import type { SessionStats } from './statistics.js';
+import { systemClock } from './system-clock.js';
+
+/** Carries a session's datagrams to its peer. What comes back goes to `session.receive`, in a later tick. */
+export interface Transport {
+  /** The bytes are valid only during the call. */
+  send(datagram: Uint8Array, ecn: Ecn, kind: 'rtp' | 'rtcp' | 'other'): void;
+  /** What it can do with marks. Without it, nothing. */
+  readonly ecnMode?: EcnMode;
+  /** Names the 5-tuple, for the restart guard. */
+  readonly path?: string;
+  /** False while there is nobody to send to. */
+  readonly hasPeer?: boolean;
+  /** Called when the session has closed. */
+  close?(): void;
+}
+
+/** One for each time base. It outlives the sessions that it stopped. */
+const restartGuards = new WeakMap<Clock, RestartGuard>();
+
+type PendingEvent = [target: EventEmitter, name: string, value: unknown, info: unknown];
+
+/** An RTP session with one peer or one group, over any transport. It drives the engine with a clock. */
+export class Session extends EventEmitter<SessionEvents> {
+  readonly #transport: Transport;
+  readonly #clock: Clock;
+  readonly #timer: Timer;
+  readonly #engine: SessionEngine;
+  readonly #streams = new Map<number, SendStream>();
+  readonly #owner: StreamOwner;
+  /** Events wait until the engine has finished a step, so that a listener may call back in. */
+  readonly #pending: PendingEvent[] = [];
+  #isEmitting = false;
+  #isClosed = false;
+
+  constructor(transport: Transport, options: SessionOptions = {}) {
+    super();
+    if (typeof transport?.send !== 'function')
+      throw invalidArgument('transport', 'an object with a send method', transport);
+    this.#transport = transport;
+    this.#clock = options.clock ?? systemClock;
+    const outlet: Outlet = {
+      transmit: (datagram, ecn, kind) => transport.send(datagram, ecn, kind),
+      emit: (name, ...[value, info]) => {
+        if (name === 'breaker') this.#guardRestart(value as BreakerVerdict);
+        this.#pending.push([this as EventEmitter, name, value, info]);
+      },
+      emitOnStream: (ssrc, name, ...[value]) => {
+        const stream = this.#streams.get(ssrc);
+        if (stream) this.#pending.push([stream as EventEmitter, name, value, undefined]);
+      },
+    };
+    const settings = sessionSettings(options, transport.ecnMode, this.#clock);
+    this.#engine = new SessionEngine(settings, outlet, this.#clock.now());
+    this.#owner = {
+      send: (stream, packet, timestamp, needsSequence) =>
+        this.#send(stream, packet, timestamp, needsSequence),
+      limit: (stream, bitsPerSecond) => {
+        if (this.#isLive(stream)) this.#engine.outbound.limit(stream, bitsPerSecond);
+        this.#settle();
+      },
+      remove: (stream) => this.#remove(stream),
+    };
+    this.#timer = this.#clock.createTimer(() => {
+      this.#engine.advance(this.#clock.now());
+      this.#settle();
+    });
+    this.#settle();
+    if (sessionChannel.hasSubscribers) sessionChannel.publish({ session: this });
+  }
+
+  /** What our reports go out under. */
+  get ssrc(): number {
+    return this.#engine.settings.ssrc;
+  }
+
+  /** The state of ECN on what we send. */
+  get ecn(): EcnStatus {
+    return { ...this.#engine.ecnStatus };
+  }
+
+  /** Throws ERR_BREAKER_HOLD_OFF, with `retryAfterMs`, too soon after a breaker stopped a stream on this 5-tuple. */
+  addStream(options: StreamOptions): SendStream {
+    this.#checkOpen();
+    const { path } = this.#transport;
+    if (path !== undefined) restartGuards.get(this.#clock)?.check(path, this.#clock.now());
+    const local = this.#engine.outbound.addStream(options ?? {});
+    const stream = new SendStream(local, this.#owner);
+    this.#streams.set(local.ssrc, stream);
+    // Nobody could listen yet, so the first target is told with the next change.
+    local.toldBitsPerSecond = 0;
+    this.#settle();
+    return stream;
+  }
+
+  /** Sends the application's own RTCP at once, such as a NACK or a PLI, behind a report where one is needed. */
+  sendRtcp(packets: readonly RtcpPacket[]): void {
+    this.#checkOpen();
+    if (!Array.isArray(packets)) throw invalidArgument('packets', 'an array of RTCP packets', packets);
+    this.#engine.reporter.sendFeedback(packets, this.#clock.now());
+  }
+
+  /** Sends a datagram of another protocol to the peer, such as STUN or DTLS. It is never marked. */
+  sendDatagram(datagram: Uint8Array): void {
+    this.#checkOpen();
+    this.#transport.send(checkBytes('datagram', datagram), Ecn.NotEct, 'other');
+  }
+
+  /** Takes a datagram from the peer. False if it was malformed, forged or refused. */
+  receive(datagram: Uint8Array, info: ArrivalInfo = {}): boolean {
+    const { buffer, byteOffset, length } = checkBytes('datagram', datagram);
+    const bytes = Buffer.from(buffer, byteOffset, length);
+    if (info.ecn !== undefined) checkInteger('info.ecn', info.ecn, 0, 3);
+    const at = checkNumber('info.receivedAt', info.receivedAt ?? this.#clock.now(), 0);
+    const kind = classify(bytes);
+    if (kind === 'rtp' || kind === 'rtcp') return this.receiveMedia(kind, bytes, 0, length, info.ecn, at);
+    if (this.#isClosed) return false;
+    if (kind === 'unknown') this.#engine.reject('unknown-protocol', 0);
+    else this.#pending.push([this as EventEmitter, 'datagram', Buffer.from(bytes), { ...info, kind }]);
+    this.#settle();
+    return kind !== 'unknown';
+  }
+
+  getStats(): SessionStats {
+    return this.#engine.stats(this.#clock.now());
+  }
+
+  /** Says BYE and lets go of the transport. What is still queued is dropped. */
+  close(): void {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    this.#timer.set(Infinity);
+    try {
+      this.#engine.reporter.sayGoodbye([...new Set([this.ssrc, ...this.#streams.keys()])], this.#clock.now());
+    } finally {
+      this.#transport.close?.();
+    }
+    this.#pending.push([this as EventEmitter, 'close', undefined, undefined]);
+    this.#settle();
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
+  /** @internal `receive` for a socket's batch: no checks, and no view to allocate. */
+  receiveMedia(
+    kind: DatagramKind,
+    bytes: Buffer,
+    offset: number,
+    length: number,
+    ecn: Ecn | undefined,
+    at: number,
+  ): boolean {
+    if (this.#isClosed) return false;
+    const isAccepted =
+      kind === 'rtp'
+        ? this.#engine.receiveRtp(bytes, offset, length, ecn, at, this.listenerCount('rtp') > 0)
+        : this.#engine.receiveRtcp(bytes.subarray(offset, offset + length), at);
+    this.#settle();
+    return isAccepted;
+  }
+
+  /** @internal Whether the SSRC is a member; without one, whether there is any. */
+  hasMember(ssrc?: number): boolean {
+    const { members } = this.#engine;
+    return ssrc === undefined ? members.size > 0 : members.get(ssrc) !== undefined;
+  }
+
+  /** @internal */
+  sendFailed(error: Error): void {
+    this.#engine.counts.sendErrors++;
+    this.#pending.push([this as EventEmitter, 'send-error', error, undefined]);
+    this.#settle();
+  }
+
+  #checkOpen(): void {
+    if (this.#isClosed) throw codedError('ERR_SESSION_CLOSED', 'The session is closed; create a new one');
+  }
+
+  #isLive(stream: LocalStream): boolean {
+    return !this.#isClosed && stream.stoppedBy === null && !stream.isClosed;
+  }
+
+  #send(stream: LocalStream, packet: Buffer, timestamp: number, needsSequence: boolean): boolean {
+    if (!this.#isLive(stream) || this.#transport.hasPeer === false) return false;
+    this.#engine.outbound.send(stream, packet, timestamp, needsSequence, this.#clock.now());
+    this.#settle();
+    return true;
+  }
+
+  #remove(stream: LocalStream): void {
+    if (this.#isClosed || stream.isClosed) return;
+    // Our reports go on under the session's own SSRC, so that one says no BYE yet.
+    if (stream.ssrc !== this.ssrc && stream.packets > 0)
+      this.#engine.reporter.sayGoodbye([stream.ssrc], this.#clock.now());
+    this.#engine.outbound.removeStream(stream);
+    this.#streams.delete(stream.ssrc);
+    this.#settle();
+  }
+
+  #guardRestart(verdict: BreakerVerdict): void {
+    const { path } = this.#transport;
+    if (verdict.action !== 'stop' || path === undefined) return;
+    const guard = restartGuards.get(this.#clock) ?? new RestartGuard();
+    restartGuards.set(this.#clock, guard);
+    guard.hold(path, verdict);
+  }
+
+  /** Ends every step: sets the timer, then lets the listeners run. */
+  #settle(): void {
+    if (!this.#isClosed) this.#timer.set(this.#engine.nextDeadline);
+    if (this.#isEmitting || this.#pending.length === 0) return;
+    this.#isEmitting = true;
+    try {
+      for (let event = this.#pending.shift(); event; event = this.#pending.shift()) {
+        const [target, name, value, info] = event;
+        const channel = target === this ? eventChannels[name as keyof SessionEvents] : undefined;
+        if (channel?.hasSubscribers) channel.publish({ session: this, event: value });
+        if (info === undefined) target.emit(name, value);
+        else target.emit(name, value, info);
+      }
+    } finally {
+      this.#isEmitting = false;
+    }
+  }
+}
