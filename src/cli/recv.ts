@@ -1,0 +1,121 @@
+import { type Command, Option } from 'commander';
+import { openPort } from '../session/port.js';
+import type { InboundStats } from '../session/statistics.js';
+import type { UdpSession } from '../session/udp-session.js';
+import { durationOption, jsonOption, parsePort, resolveHost } from './arguments.js';
+import { formatEndpoint, formatRate } from './format.js';
+import { rateMeter, runUntil } from './run-until.js';
+import { COUNTS, formatStreams, type StreamCounts } from './stream-counts.js';
+import { printResult, say, showLive } from './terminal.js';
+
+const MAX_PEERS = 1024;
+const MAX_FINISHED_STREAMS = 4096;
+
+interface RecvFlags {
+  port: number;
+  host: string;
+  feedback: 'ccfb' | 'ecn';
+  duration?: number;
+  json?: boolean;
+}
+
+type Totals = Map<number, StreamCounts & { bytes: number }>;
+
+export function defineRecv(program: Command): void {
+  program
+    .command('recv')
+    .description('receive RTP, count its marks, and send feedback to its source')
+    .requiredOption('--port <number>', 'the UDP port for RTP and RTCP; 0 takes any', (text) =>
+      parsePort(text),
+    )
+    .option('--host <address>', 'the address to listen on', '127.0.0.1')
+    .addOption(
+      new Option('--feedback <format>', 'RFC 8888 or RFC 6679').choices(['ccfb', 'ecn']).default('ccfb'),
+    )
+    .addOption(durationOption())
+    .addOption(jsonOption())
+    .action(recv);
+}
+
+function addTo(totals: Totals, stats: InboundStats): void {
+  const stream = {
+    ssrc: stats.ssrc,
+    packets: stats.packetsReceived,
+    lost: stats.packetsLost,
+    duplicates: stats.packetsDuplicated,
+    notEct: stats.packetsReceivedWithNotEct,
+    ect0: stats.packetsReceivedWithEct0,
+    ect1: stats.packetsReceivedWithEct1,
+    ce: stats.packetsReceivedWithCe,
+    bytes: stats.bytesReceived + stats.headerBytesReceived,
+  };
+  const before = totals.get(stats.ssrc);
+  for (const name of [...COUNTS, 'bytes'] as const) stream[name] += before?.[name] ?? 0;
+  totals.set(stats.ssrc, stream);
+}
+
+async function recv(flags: RecvFlags): Promise<void> {
+  const port = openPort({ address: await resolveHost(flags.host), port: flags.port });
+  const sessions = new Set<UdpSession>();
+  const finished: Totals = new Map();
+  let malformed = 0;
+
+  port.on('peer', (remote) => {
+    if (sessions.size >= MAX_PEERS) return;
+    const session = port.createSession({
+      remote,
+      feedback: flags.feedback,
+      reducedSize: true,
+      controller: 'fixed',
+    });
+    sessions.add(session);
+    session.once('rtp', () => say(`receiving from ${formatEndpoint(remote)}`));
+    session.on('malformed', () => malformed++);
+  });
+  port.on('datagram', (_, { kind }) => {
+    if (kind === 'unknown') malformed++;
+  });
+
+  /** Also closes the sessions whose peer has gone. */
+  const tally = () => {
+    const live: InboundStats[] = [];
+    for (const session of sessions) {
+      const { members, inbound } = session.getStats();
+      if (members > 0) {
+        live.push(...inbound);
+        continue;
+      }
+      for (const stats of inbound) addTo(finished, stats);
+      sessions.delete(session);
+      session.close();
+    }
+    for (const oldest of finished.keys()) if (finished.size > MAX_FINISHED_STREAMS) finished.delete(oldest);
+    const totals = new Map(finished);
+    for (const stats of live) addTo(totals, stats);
+    return [...totals.values()];
+  };
+
+  const measureRate = rateMeter();
+  const running = runUntil({
+    durationMs: flags.duration && 1000 * flags.duration,
+    onTick: () => {
+      const streams = tally();
+      const sum = (name: 'bytes' | 'packets' | 'lost' | 'ce') =>
+        streams.reduce((total, each) => total + each[name], 0);
+      showLive(
+        `${formatRate(measureRate(sum('bytes')))}, ${sum('packets')} packets, ${sum('lost')} lost, ${sum('ce')} CE`,
+      );
+    },
+  });
+  say(`listening on ${formatEndpoint(port.address())}`);
+  await running;
+
+  const streams = tally();
+  const { kernelDrops } = port.getStats();
+  port.close();
+  printResult(flags.json, { streams, malformed, kernelDrops }, [
+    ...(streams.length > 0 ? formatStreams(streams) : ['No RTP arrived.']),
+    ...(malformed > 0 ? [`${malformed} malformed packets were passed over.`] : []),
+    ...(kernelDrops ? [`The kernel dropped ${kernelDrops} datagrams for lack of buffer space.`] : []),
+  ]);
+}

@@ -1,0 +1,17 @@
+import type { EcnCounts } from '../wire/rtcp/types.js';
+import { formatSsrc, formatTable } from './format.js';
+
+/** A stream as `recv` and `inspect` give it. */
+export interface StreamCounts extends EcnCounts {
+  ssrc: number;
+  packets: number;
+}
+
+export const COUNTS = ['packets', 'lost', 'duplicates', 'notEct', 'ect0', 'ect1', 'ce'] as const;
+
+export function formatStreams(streams: readonly StreamCounts[]): string[] {
+  return formatTable([
+    ['SSRC', 'packets', 'lost', 'duplicates', 'not-ECT', 'ECT(0)', 'ECT(1)', 'CE'],
+    ...streams.map((stream) => [formatSsrc(stream.ssrc), ...COUNTS.map((name) => stream[name])]),
+  ]);
+}
