@@ -38,8 +38,8 @@ export class ArrivalClock {
     const limitMs = this.#nowMs + READ_SKEW_MS;
     const stepped = Math.abs(present - former) > MIN_STEP_MS;
     const useFormer = stepped && former <= limitMs && (former > present || present > limitMs);
-    const arrivalMs = useFormer ? former : present;
-    this.#latestMs = Math.max(this.#latestMs, arrivalMs < this.#nowMs ? arrivalMs : this.#nowMs);
+    const arrivalMs = Number.isNaN(stampMs) ? this.#nowMs : useFormer ? former : present;
+    this.#latestMs = Math.max(this.#latestMs, Math.min(arrivalMs, this.#nowMs));
     return this.#latestMs;
   }
 }

@@ -1,0 +1,98 @@
+import { once } from 'node:events';
+import { describe, expect, it } from 'vitest';
+import { ArrivalClock } from '../../src/socket/arrival-clock.js';
+import { PreciseTimer } from '../../src/socket/precise-timer.js';
+import { batchSocket, collect } from './support.js';
+
+const peerOf = (from, to, host = '127.0.0.1') => from.peer(to.address().port, host);
+
+describe.each([true, false])('with offload %s', (offload) => {
+  it.each([
+    ['200 tiny datagrams', Array(200).fill(3), () => 1],
+    ['a burst of 42 kB', Array(35).fill(1200), () => 1],
+    ['more than a train holds', Array(60).fill(1200), () => 2],
+    ['changing sizes', [9, 9, 4, 4, 9, 0, 0, 9, 65507, 1], () => 1],
+    ['changing marks', Array(24).fill(100), (i) => (i >> 1) % 4],
+  ])('keeps the bytes, order and marks of %s', async (_, sizes, mark) => {
+    const [from, to] = [batchSocket({ offload }), batchSocket({ offload })];
+    const datagrams = sizes.map((size, i) => [Buffer.alloc(size, i), mark(i)]);
+    for (const [bytes, ecn] of datagrams) from.send(bytes, peerOf(from, to), ecn);
+    const arrived = await collect(to, sizes.length);
+    expect(arrived.map(({ bytes, ecn }) => [bytes, ecn])).toEqual(datagrams);
+  });
+
+  it('keeps interleaved sockets and peers apart, and a failure costs no other datagram', async () => {
+    const [a, b, x, y] = [1, 2, 3, 4].map(() => batchSocket({ offload }));
+    const reused = Buffer.alloc(1);
+    const failure = once(a, 'error');
+    for (let i = 0; i < 8; i++) {
+      (i % 2 ? b : a).send(reused.fill(i), peerOf(a, i < 4 ? x : y));
+      if (i === 4) a.send(Buffer.alloc(65508), peerOf(a, x));
+    }
+    const arrived = await Promise.all([collect(x, 4), collect(y, 4)]);
+    expect(arrived.flat().map(({ bytes }) => bytes[0])).toEqual([0, 2, 1, 3, 4, 6, 5, 7]);
+    expect((await failure)[0]).toMatchObject({ code: 'EMSGSIZE', peer: { key: peerOf(a, x).key } });
+  });
+});
+
+it('stamps arrival, not delivery, and sends before it closes', async () => {
+  const [from, to] = [batchSocket(), batchSocket({ address: '::' })];
+  const key = `127.0.0.1:${from.address().port}`;
+  const before = performance.now();
+  from.send(Buffer.alloc(1), peerOf(from, to));
+  from.close();
+  const [{ at, peer }] = await collect(to, 1);
+  expect(at).toBeGreaterThan(before - 0.1);
+  expect(at).toBeLessThanOrEqual(performance.now());
+  expect(peer).toMatchObject({ address: '::ffff:127.0.0.1', family: 'IPv6', key });
+});
+
+it('throws coded errors', () => {
+  const socket = batchSocket();
+  expect(() => batchSocket({ port: socket.address().port })).toThrow('EADDRINUSE');
+  expect(() => socket.peer(1, 'localhost')).toThrow('numeric');
+  expect(() => socket.send(Buffer.alloc(1), peerOf(socket, socket), 4)).toThrow('ecn must be');
+});
+
+it.runIf(process.platform === 'linux')('shares a port, and counts what the kernel dropped', () => {
+  const socket = batchSocket({ reusePort: true, recvBufferSize: 1, offload: false });
+  batchSocket({ reusePort: true, port: socket.address().port }).close();
+  expect(socket.kernelDrops).toBe(0);
+  for (let i = 0; i < 20; i++) socket.send(Buffer.alloc(1200), peerOf(socket, socket));
+  return expect.poll(() => socket.kernelDrops, { timeout: 30_000 }).toBeGreaterThan(0);
+});
+
+it('lets a timer run beside a socket that is never idle', async () => {
+  const socket = batchSocket({ offload: false });
+  const echo = (count) => {
+    for (let i = 0; i < count; i++) socket.send(Buffer.alloc(1), peerOf(socket, socket));
+  };
+  socket.on('batch', (batch) => echo(batch.count));
+  echo(64);
+  await once(socket, 'batch');
+  await expect(new Promise((done) => setTimeout(done, 1, 'ran'))).resolves.toBe('ran');
+});
+
+it.each([3_600_000, -3_600_000])(
+  'converts stamps from both sides of a %d ms step of the wall clock',
+  (step) => {
+    const clock = new ArrivalClock(1e12, 0);
+    clock.synchronize(1e12 + 100 + step, 100, true);
+    expect([1e12 + 40, 1e12 + 60 + step, Number.NaN].map((stamp) => clock.convert(stamp))).toEqual([
+      40, 60, 100,
+    ]);
+  },
+);
+
+it('fires a precise timer at its last deadline, never early', async () => {
+  const elapsedMs = await new Promise((done) => {
+    const timer = new PreciseTimer(() => {
+      timer.close();
+      done(performance.now() - start);
+    });
+    timer.arm(0);
+    const start = performance.now();
+    timer.arm(2.5);
+  });
+  expect(elapsedMs).toBeGreaterThanOrEqual(2.5);
+});

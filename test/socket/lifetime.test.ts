@@ -1,0 +1,66 @@
+import { execFile } from 'node:child_process';
+import { resolve } from 'node:path';
+import { promisify } from 'node:util';
+import { expect, it } from 'vitest';
+
+const prelude = `
+  const load = (name) => require(${JSON.stringify(resolve('dist'))} + '/' + name + '.js');
+  const open = () => load('socket/batch-socket').createBatchSocket({ address: '127.0.0.1' });
+  const ping = (from, port) => from.send(Buffer.alloc(1), from.peer(port, '127.0.0.1'));
+`;
+const busyWorker = `${prelude}
+  const socket = open();
+  new (load('socket/precise-timer').PreciseTimer)(() => {}).arm(1e6);
+  socket.on('batch', () => { require('worker_threads').parentPort.postMessage(0); for (;;) ping(open.idle ??= open(), socket.address().port); });
+  ping(socket, socket.address().port);`;
+
+it.each([
+  [
+    'outlives workers that are terminated with sockets open',
+    `const { Worker } = require('worker_threads');
+     for (const code of ${JSON.stringify([busyWorker, `${prelude} open(); require('worker_threads').parentPort.postMessage(0);`])}) {
+       const worker = new Worker(code, { eval: true }).once('message', () => worker.terminate().then(console.log));
+     }`,
+    '1\n1',
+  ],
+  [
+    "loses no datagram to a listener's exception",
+    `process.on('uncaughtException', (error) => console.log(error.message));
+     const socket = load('socket/create-socket').createSocket('udp4', (message) => {
+       if (message == 'c') socket.close();
+       throw new Error(message);
+     });
+     socket.bind(0, '127.0.0.1', () => { for (const m of 'abcd') socket.send(m, socket.address().port, '127.0.0.1'); });`,
+    'a\nb\nc',
+  ],
+  [
+    'keeps an open socket from the garbage collector',
+    `const port = open().on('batch', function () { console.log('alive'); this.close(); }).address().port;
+     setImmediate(() => { gc(); ping(open().unref(), port); });`,
+    'alive',
+  ],
+  [
+    'refuses Bun with a code',
+    `process.versions.bun = '1';
+     try { load('socket/create-socket').createSocket('udp4'); } catch (error) { console.log(error.code); }
+     console.log(load('socket/capability').systemEcnMode());`,
+    'ERR_UNSUPPORTED_PLATFORM\nundefined',
+  ],
+  [
+    'refuses wrong and detached arguments in the addon',
+    `const socket = new (load('addon/index').addon().Socket)();
+     const gone = new Int32Array(11);
+     structuredClone(gone, { transfer: [gone.buffer] });
+     const calls = [() => socket.open(), () => socket.bind('x'), () => socket.send(Buffer.alloc(1), gone, 0),
+       () => socket.receive(Buffer.alloc(9), new Float64Array(999))];
+     console.log(calls.map((call) => { try { call(); } catch (error) { return error.name; } }).join());
+     console.log(util.getSystemErrorName(socket.send(Buffer.alloc(1), new Int32Array(11).fill(9), 0)));`,
+    'TypeError,TypeError,TypeError,TypeError\nEFAULT',
+  ],
+])('%s', async (_, script, expected) => {
+  const { stdout } = await promisify(execFile)(process.execPath, ['--expose-gc', '-e', prelude + script], {
+    timeout: 30_000,
+    env: { ...process.env, NO_COLOR: '1', FORCE_COLOR: '0' },
+  });
+  expect(stdout.trim()).toBe(expected);
+});
