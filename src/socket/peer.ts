@@ -75,7 +75,8 @@ export const PEER_CACHE_SIZE = WAYS << SET_BITS;
 const GOLDEN_RATIO = 0x9e3779b1 | 0;
 const seed = randomInt(2 ** 31);
 let cache: (EndpointPeer | undefined)[] | undefined;
-let evictions = 0;
+/** The way that each set gives up next: its oldest. */
+const victims = new Uint8Array(1 << SET_BITS);
 
 /** The peer for the endpoint at `words[at]`, as a socket of that family names it. */
 export function peerAt(words: Int32Array, at: number, ipv6: boolean): EndpointPeer {
@@ -91,7 +92,7 @@ export function peerAt(words: Int32Array, at: number, ipv6: boolean): EndpointPe
     if (peer.matches(words, at, ipv6)) return peer;
   }
   const peer = new EndpointPeer(words, at, ipv6);
-  cache[set + (way < WAYS ? way : evictions++ % WAYS)] = peer;
+  cache[set + (way < WAYS ? way : victims[set / WAYS]++ % WAYS)] = peer;
   return peer;
 }
 

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { describe, expect, it } from 'vitest';
 import { ArrivalClock } from '../../src/socket/arrival-clock.js';
+import { PEER_CACHE_SIZE } from '../../src/socket/peer.js';
 import { PreciseTimer } from '../../src/socket/precise-timer.js';
 import { batchSocket, collect } from './support.js';
 
@@ -45,6 +46,17 @@ it('stamps arrival, not delivery, and sends before it closes', async () => {
   expect(at).toBeGreaterThan(before - 0.1);
   expect(at).toBeLessThanOrEqual(performance.now());
   expect(peer).toMatchObject({ address: '::ffff:127.0.0.1', family: 'IPv6', key });
+});
+
+it('bounds its peers, and an evicted one stays usable', async () => {
+  const socket = batchSocket();
+  const self = peerOf(socket, socket);
+  expect(peerOf(socket, socket)).toBe(self);
+  for (let i = 0; i < 8 * PEER_CACHE_SIZE; i++) socket.peer(1 + (i % 0xffff), `127.0.1.${i >> 16}`);
+  socket.send(Buffer.alloc(1), self);
+  const [{ peer }] = await collect(socket, 1);
+  expect(peer).not.toBe(self);
+  expect(peer.key).toBe(self.key);
 });
 
 it('throws coded errors', () => {

@@ -40,6 +40,24 @@ it.each([
     'alive',
   ],
   [
+    'names the platform and the remedy when the addon is missing',
+    `process.env.PREBUILDS_ONLY = '1';
+     process.env.npm_config_arch = 'none';
+     try { open(); } catch ({ code, message }) { console.log(code, message.includes(process.platform), message.includes('npm rebuild')); }`,
+    'ERR_ADDON_UNAVAILABLE true true',
+  ],
+  [
+    'goes on after a listener transfers the receive memory',
+    `let count = 0;
+     const socket = open().on('batch', ({ bytes }) => {
+       structuredClone(bytes, { transfer: [bytes.buffer] });
+       if (++count < 3) ping(socket, socket.address().port);
+       else socket.close();
+     }).on('close', () => console.log(count));
+     ping(socket, socket.address().port);`,
+    '3',
+  ],
+  [
     'refuses Bun with a code',
     `process.versions.bun = '1';
      try { load('socket/create-socket').createSocket('udp4'); } catch (error) { console.log(error.code); }
@@ -63,4 +81,15 @@ it.each([
     env: { ...process.env, NO_COLOR: '1', FORCE_COLOR: '0' },
   });
   expect(stdout.trim()).toBe(expected);
+});
+
+it('throws EMFILE when no descriptor is left, and recovers', async () => {
+  const script = `${prelude}
+    const sockets = [];
+    try { for (;;) sockets.push(open()); } catch (error) {
+      for (const socket of sockets) socket.close();
+      console.log(error.code, open().unref().ecnMode);
+    }`;
+  const command = ['-c', 'ulimit -n 64 && exec "$0" -e "$1"', process.execPath, script];
+  expect((await promisify(execFile)('sh', command)).stdout).toBe('EMFILE setread\n');
 });
