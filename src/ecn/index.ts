@@ -1,2 +1,10 @@
+export type { StunAttribute } from '../wire/stun.js';
 export { EcnCounter } from './counter.js';
+export {
+  answerEcnCheck,
+  EcnCheck,
+  type EcnCheckArrival,
+  type EcnCheckOptions,
+  type EcnCheckResult,
+} from './ice-check.js';
 export type { EcnFailure, EcnStatus } from './status.js';
