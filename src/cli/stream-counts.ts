@@ -9,9 +9,12 @@ export interface StreamCounts extends EcnCounts {
 
 export const COUNTS = ['packets', 'lost', 'duplicates', 'notEct', 'ect0', 'ect1', 'ce'] as const;
 
+export const COUNT_HEADINGS = ['SSRC', 'packets', 'lost', 'duplicates', 'not-ECT', 'ECT(0)', 'ECT(1)', 'CE'];
+
+export function countCells(stream: StreamCounts): (string | number)[] {
+  return [formatSsrc(stream.ssrc), ...COUNTS.map((name) => stream[name])];
+}
+
 export function formatStreams(streams: readonly StreamCounts[]): string[] {
-  return formatTable([
-    ['SSRC', 'packets', 'lost', 'duplicates', 'not-ECT', 'ECT(0)', 'ECT(1)', 'CE'],
-    ...streams.map((stream) => [formatSsrc(stream.ssrc), ...COUNTS.map((name) => stream[name])]),
-  ]);
+  return formatTable([COUNT_HEADINGS, ...streams.map(countCells)]);
 }

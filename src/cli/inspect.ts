@@ -1,0 +1,89 @@
+import { basename } from 'node:path';
+import { type Command, InvalidArgumentError } from 'commander';
+import { inspectCapture } from './analysis/analysis.js';
+import { describeStream, judgeStreams } from './analysis/describe.js';
+import { jsonOption, numberFrom } from './arguments.js';
+import { type OnProgress, openInput } from './capture/input.js';
+import { captureReport } from './report/capture-report.js';
+import { reportOption, writeReport } from './report/report-file.js';
+import { Timeline } from './report/timeline.js';
+import { formatStreams } from './stream-counts.js';
+import { ExitStatus, printResult, say, showLive } from './terminal.js';
+
+const LIVE_PROGRESS_MS = 250;
+const LOGGED_PROGRESS_MS = 2000;
+
+interface InspectFlags {
+  ssrc?: number;
+  maxLoss?: number;
+  maxRtt?: number;
+  report?: string;
+  json?: boolean;
+}
+
+export function defineInspect(program: Command): void {
+  program
+    .command('inspect')
+    .description('tell what happened to the RTP in a capture')
+    .argument('<file>', 'pcap or pcapng, plain or gzipped; - for standard input')
+    .option('--ssrc <number>', 'look at this stream alone', parseSsrc)
+    .option('--max-loss <percent>', 'run the usability breaker, with this limit on loss', numberFrom(0, 100))
+    .option(
+      '--max-rtt <ms>',
+      'run the usability breaker, with this limit on the round trip',
+      numberFrom(0, 60_000),
+    )
+    .addOption(reportOption())
+    .addOption(jsonOption())
+    .action(inspect);
+}
+
+function parseSsrc(text: string): number {
+  if (/^(\d+|0x[\da-f]+)$/i.test(text) && Number(text) <= 0xffffffff) return Number(text);
+  throw new InvalidArgumentError('Give a 32-bit number, such as 0x1a2b3c4d.');
+}
+
+/** A short read shows nothing. */
+function progressMeter(): OnProgress {
+  const [show, everyMs] = process.stderr.isTTY ? [showLive, LIVE_PROGRESS_MS] : [say, LOGGED_PROGRESS_MS];
+  let shownAt = performance.now();
+  return (readBytes, totalBytes) => {
+    if (performance.now() - shownAt < everyMs) return;
+    shownAt = performance.now();
+    const share = totalBytes > 0 ? `, ${Math.floor((100 * readBytes) / totalBytes)}%` : '';
+    show(`read ${(readBytes / 1e6).toFixed(1)} MB${share}`);
+  };
+}
+
+/** To the microsecond: the digits beyond are noise of the arithmetic. */
+function roundTimes<T>(result: T): T {
+  return JSON.parse(JSON.stringify(result), (_, value) =>
+    typeof value === 'number' && !Number.isInteger(value) ? Number(value.toFixed(3)) : value,
+  );
+}
+
+async function inspect(file: string, { ssrc, maxLoss, maxRtt, report, json }: InspectFlags): Promise<void> {
+  const timeline = report ? new Timeline() : undefined;
+  const usability =
+    (maxLoss ?? maxRtt) === undefined ? undefined : { maxLoss: (maxLoss ?? 100) / 100, maxRttMs: maxRtt };
+  const inspection = await inspectCapture(openInput(file, progressMeter()), { ssrc, usability, timeline });
+  const { streams, warnings, error } = inspection;
+  for (const { message } of warnings) say(`warning: ${message}`);
+  if (error) {
+    say(`ecn-rtp: ${error.message}`);
+    printResult(json, inspection, []);
+    process.exitCode = ExitStatus.Failed;
+    return;
+  }
+
+  if (report && timeline) writeReport(report, captureReport(basename(file), inspection, timeline));
+  if (json) return printResult(true, roundTimes(inspection), []);
+  const { headline, details } = judgeStreams(streams);
+  printResult(false, inspection, [
+    headline,
+    ...details,
+    '',
+    ...formatStreams(streams),
+    ...streams.flatMap((stream) => ['', ...describeStream(stream)]),
+  ]);
+}
