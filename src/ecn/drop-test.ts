@@ -33,7 +33,7 @@ export class DropTest {
     this.#plainArrived += Math.max(0, arrived[Ecn.NotEct] - duplicates - earlierPlain);
   }
 
-  get verdict(): 'dropped' | 'fair' | undefined {
+  get verdict(): 'dropped' | 'cleared' | 'fair' | undefined {
     const markedLost = Math.max(0, this.#markedSent - this.#markedArrived);
     const plainLost = Math.max(0, this.#plainSent - this.#plainArrived);
     const markedKept = this.#markedSent - markedLost;
@@ -43,7 +43,8 @@ export class DropTest {
     const G = isWorse
       ? 2 * (likelihood(markedLost, markedKept) + likelihood(plainLost, plainKept) - together)
       : 0;
-    if (G > SIGNIFICANT) return 'dropped';
+    // Cleared packets are missing from their counter too, but they swell that of the unmarked ones.
+    if (G > SIGNIFICANT) return this.#plainArrived - this.#plainSent > markedLost / 4 ? 'cleared' : 'dropped';
     const packets = this.#markedSent + this.#plainSent;
     return packets >= MAX_PACKETS || (packets >= MIN_PACKETS && G < UNREMARKABLE) ? 'fair' : undefined;
   }

@@ -5,6 +5,8 @@ import {
   BINDING_ERROR,
   BINDING_REQUEST,
   BINDING_SUCCESS,
+  checkStunAttributes,
+  checkStunText,
   findAttribute,
   readMappedAddress,
   readStun,
@@ -93,7 +95,7 @@ export class EcnCheck {
     );
 
     const transactionId = Buffer.from(Array.from({ length: TRANSACTION_ID_BYTES }, () => random() * 256));
-    const all = [...attributes, ecnCheck(undefined)];
+    const all = [...checkStunAttributes('attributes', attributes), ecnCheck(undefined)];
     if (checkText('username', username))
       all.unshift({ type: USERNAME, value: Buffer.from(username as string) });
     if (this.#password === undefined) all.push(PADDING);
@@ -188,7 +190,5 @@ function compareMarks(sent: Ecn, arrived: Ecn): EcnCheckResult['outcome'] {
 }
 
 function checkText(name: string, text: string | undefined): string | undefined {
-  if (text === undefined || (typeof text === 'string' && text !== '' && text.length <= 513)) return text;
-  // The value stays out of the message: it may be a secret.
-  throw invalidArgument(name, 'a string of 1 to 513 characters', typeof text);
+  return text === undefined ? text : checkStunText(name, text);
 }

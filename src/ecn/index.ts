@@ -7,4 +7,5 @@ export {
   type EcnCheckOptions,
   type EcnCheckResult,
 } from './ice-check.js';
+export type { IceCredentials } from './ice-start.js';
 export type { EcnFailure, EcnStatus } from './status.js';

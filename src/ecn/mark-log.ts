@@ -3,8 +3,6 @@ import { SequenceRing } from '../wire/sequence-ring.js';
 import { extendNear } from '../wire/serial.js';
 
 const MAX_PACKETS = 32_768;
-/** Long enough to outlast a few lost reports. */
-const KEEP_MS = 15_000;
 const SENT_BIT = 0b100;
 const PHASE_SHIFT = 3;
 const PHASE_MASK = 0b11111;
@@ -17,11 +15,16 @@ export const noPackets = (): ByMark => [0, 0, 0, 0];
 /** The mark that each recent packet of a stream left with, and the sender's phase at the time. */
 export class MarkLog {
   readonly #ring = new SequenceRing(Uint8Array, 1, MAX_PACKETS);
+  readonly #keepMs: number;
   /** The first packet ever sent. */
   first = 0;
   #keepFrom = -Infinity;
   #nextKeepFrom = -Infinity;
   #rotateAt = 0;
+
+  constructor(keepMs: number) {
+    this.#keepMs = keepMs;
+  }
 
   get lowest(): number {
     return this.#ring.lowest;
@@ -31,14 +34,17 @@ export class MarkLog {
     return this.#ring.highest;
   }
 
-  record(sequence: number, mark: Ecn, phase: number, now: number): void {
+  extend(sequence: number): number {
+    return this.#ring.isEmpty ? sequence : extendNear(sequence, this.highest);
+  }
+
+  record(extended: number, mark: Ecn, phase: number, now: number): void {
     const ring = this.#ring;
-    if (ring.isEmpty) this.first = sequence;
-    const extended = ring.isEmpty ? sequence : extendNear(sequence, ring.highest);
+    if (ring.isEmpty) this.first = extended;
     if (now >= this.#rotateAt) {
       this.#keepFrom = this.#nextKeepFrom;
       this.#nextKeepFrom = extended;
-      this.#rotateAt = now + KEEP_MS;
+      this.#rotateAt = now + this.#keepMs;
     }
     if (!ring.admit(extended, this.#keepFrom)) return;
     ring.cells[ring.slot(extended)] = mark | SENT_BIT | ((phase & PHASE_MASK) << PHASE_SHIFT);

@@ -1,10 +1,9 @@
 import { Ecn } from '../marks.js';
 import type { EcnCounts } from '../wire/rtcp/types.js';
+import { MAX_MISORDER } from '../wire/sequence-unwrapper.js';
 import { difference16, difference32, extendUpTo } from '../wire/serial.js';
 import { type ByMark, type MarkLog, noPackets } from './mark-log.js';
 
-/** How far back a packet that arrives late is looked for. */
-const LATE_PACKETS = 1024;
 /** A first packet that was overtaken moves the start of the receiver's count. */
 const MISCOUNT_TOLERANCE = 3;
 
@@ -61,6 +60,8 @@ export class CounterReader {
 
   readonly #log: MarkLog;
   #counts: EcnCounts | undefined;
+  /** Its lost counter, without the wrap. */
+  #lost = 0;
 
   constructor(log: MarkLog) {
     this.#log = log;
@@ -75,6 +76,8 @@ export class CounterReader {
     if (to < Math.max(this.covered, log.lowest) || (wentBack && to === this.covered)) return undefined;
 
     const from = before ? this.covered + 1 : to - packetsCovered(counts) + 1;
+    const lostBefore = this.#lost;
+    this.#lost = Math.max(counts.lost, lostBefore + delta.lost);
     this.#counts = counts;
     this.covered = to;
     // A first report is of use only if its 16-bit counters cannot have wrapped yet.
@@ -90,9 +93,9 @@ export class CounterReader {
     observation.arrived = [delta.notEct, delta.ect1, delta.ect0, delta.ce];
     observation.duplicates = delta.duplicates;
     log.count(from, to, phase, observation.sent, observation.sentInPhase);
-    const missingBefore = (before?.lost ?? 0) + miscount;
+    const missingBefore = lostBefore + miscount;
     if (missingBefore > 0) {
-      log.count(from - LATE_PACKETS, from - 1, phase, observation.late);
+      log.count(from - MAX_MISORDER, from - 1, phase, observation.late);
       observation.late = observation.late.map((packets) => Math.min(packets, missingBefore)) as ByMark;
     }
     return observation;

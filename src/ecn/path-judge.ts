@@ -38,8 +38,8 @@ export class PathJudge {
     }
     this.#dropTest.add(observation);
     const { verdict, plainLoss } = this.#dropTest;
-    // A cleared mark is also missing from its counter.
-    if (verdict === 'dropped') return this.#evidence.cleared > 0 ? 'cleared' : 'dropped';
+    if (verdict === 'cleared' || verdict === 'dropped')
+      return this.#evidence.cleared > 0 ? 'cleared' : verdict;
     if (verdict === 'fair') {
       this.isSuspect = false;
       this.#ordinaryLoss = plainLoss;

@@ -1,6 +1,7 @@
 import type { StreamReport } from '../wire/rtcp-summary.js';
 import { extendUpTo } from '../wire/serial.js';
 import { type MarkLog, noPackets } from './mark-log.js';
+import { NonceChecker } from './nonce-checker.js';
 import { CounterReader, marked } from './observation.js';
 import { ENOUGH_PACKETS, PathJudge } from './path-judge.js';
 
@@ -12,12 +13,16 @@ const FIRST_FEEDBACK_MS = 500;
 
 interface Cursor {
   readonly counters: CounterReader;
+  readonly nonce: NonceChecker;
   arrived: number;
 }
 
 /** What a sender knows about one receiver: all the SSRCs of one CNAME (RFC 6679 §7.2.1). */
 export class ReceiverView {
   judge = new PathJudge();
+  hasSentCounters = false;
+  /** When its last RFC 8888 feedback came. */
+  perPacketAt = -Infinity;
 
   /** By reporter and stream. */
   readonly #cursors = new Map<string, Cursor>();
@@ -33,7 +38,11 @@ export class ReceiverView {
 
   cursor({ reporter, ssrc }: StreamReport, log: MarkLog): Cursor {
     const key = `${reporter} ${ssrc}`;
-    const cursor = this.#cursors.get(key) ?? { counters: new CounterReader(log), arrived: -Infinity };
+    const cursor = this.#cursors.get(key) ?? {
+      counters: new CounterReader(log),
+      nonce: new NonceChecker(log),
+      arrived: -Infinity,
+    };
     this.#cursors.set(key, cursor);
     return cursor;
   }

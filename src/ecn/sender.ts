@@ -1,8 +1,9 @@
 import { Ecn, type EcnMethod, type Ect } from '../marks.js';
 import type { PacketResult } from '../packet-results.js';
+import type { NonceBlock } from '../wire/nonce-block.js';
 import type { StreamReport } from '../wire/rtcp-summary.js';
 import { extendUpTo } from '../wire/serial.js';
-import type { MarkLog } from './mark-log.js';
+import { MarkLog } from './mark-log.js';
 import { emptyObservation, type Observation } from './observation.js';
 import { ReceiverView } from './receiver-view.js';
 import type { EcnFailure, EcnStatus } from './status.js';
@@ -18,6 +19,15 @@ const FORGIVE_AFTER_MS = 600_000;
 const MAX_MISCOUNTS = 5;
 /** While RFC 8888 feedback is this recent, the counters would only say the same again. */
 const PER_PACKET_LIVE_MS = 2000;
+/** A peer may report only once it gets media. These are RFC 3550's longest waits, rounded up. */
+const FIRST_REPORT_DUE_MS = 4000;
+const NEXT_REPORT_DUE_MS = 7000;
+/** Outlasts a few lost reports. A group's can be minutes apart, so there the log keeps all it can. */
+const KEEP_MARKS_MS = 30_000;
+/** Stands for a unicast peer until its CNAME is known. */
+const UNNAMED = '';
+
+const isEct = (mark: Ecn | undefined): boolean => mark === Ecn.Ect0 || mark === Ecn.Ect1;
 
 export interface EcnSenderOptions {
   method: EcnMethod;
@@ -29,7 +39,6 @@ export interface EcnSenderOptions {
   random(): number;
   /** The CNAMEs of the other members. */
   participants(): readonly string[];
-  logOf(ssrc: number): MarkLog | undefined;
   onChange(status: EcnStatus): void;
 }
 
@@ -38,9 +47,12 @@ export class EcnSender {
   status: EcnStatus;
   /** Changes whenever the way of marking does, so that feedback on earlier packets can be told apart. */
   phase = 0;
+  /** How many reports have shown new packets arriving. */
+  progress = 0;
 
   readonly #options: EcnSenderOptions;
   readonly #receivers = new Map<string, ReceiverView>();
+  readonly #logs = new Map<number, MarkLog>();
   /** Active, but with half the packets unmarked while a receiver's losses are looked into. */
   #isComparing = false;
   #packetsInPhase = 0;
@@ -52,21 +64,35 @@ export class EcnSender {
   #failures = 0;
   #activeSince = Infinity;
   #culprit: string | undefined;
-  #perPacketAt = -Infinity;
+  #reportDueAt: number | undefined;
 
   constructor(options: EcnSenderOptions) {
     this.#options = options;
     this.status = { state: options.method === 'leap' ? 'active' : 'probing', reason: null, retryAt: null };
   }
 
-  /** The mark for the next RTP packet. */
-  mark(now: number): Ecn {
-    const { ect, nonce, random } = this.#options;
+  /** Whom feedback is from where there is one peer at most. */
+  get solePeer(): string {
+    return this.#options.participants()[0] ?? UNNAMED;
+  }
+
+  /** The mark for an RTP packet that leaves now. */
+  mark(ssrc: number, sequence: number, now: number): Ecn {
+    const { ect, nonce, random, multicast } = this.#options;
+    const log = this.#logs.get(ssrc) ?? this.#addLog(ssrc);
+    const extended = log.extend(sequence);
+    // RFC 6679 §7.2.1: feedback cannot tell two copies apart, so they must not differ.
+    const earlier = log.markOf(extended);
+    if (earlier !== undefined) return this.#isTrying ? earlier : Ecn.NotEct;
+
+    this.#reportDueAt ??= now + FIRST_REPORT_DUE_MS;
+    if (!multicast && now > this.#reportDueAt) this.suspect(this.solePeer);
     this.#packets++;
     this.#wasMarked = this.#shouldMark(this.#packetsInPhase++ === 0, now);
-    if (!this.#wasMarked) return Ecn.NotEct;
-    if (nonce) return random() < 0.5 ? Ecn.Ect0 : Ecn.Ect1;
-    return ect();
+    let mark: Ecn = Ecn.NotEct;
+    if (this.#wasMarked) mark = nonce ? (random() < 0.5 ? Ecn.Ect0 : Ecn.Ect1) : ect();
+    log.record(extended, mark, this.phase, now);
+    return mark;
   }
 
   advance(now: number): void {
@@ -76,16 +102,18 @@ export class EcnSender {
   /** One datagram's worth of a receiver's reports, which may be none: an SR or RR without blocks. */
   onReports(participant: string, reports: readonly StreamReport[], rttMs: number, now: number): void {
     const receiver = this.#receiver(participant);
-    const hasPerPacket = now - this.#perPacketAt < PER_PACKET_LIVE_MS;
+    const hasPerPacket = now - receiver.perPacketAt < PER_PACKET_LIVE_MS;
+    this.#reportDueAt = now + NEXT_REPORT_DUE_MS;
     let hasProgress = false;
     for (const report of reports) {
-      const log = this.#options.logOf(report.ssrc);
+      const log = this.#logs.get(report.ssrc);
       if (!log) continue;
       hasProgress = receiver.advance(report, log) || hasProgress;
       if (report.ecn) {
         const { counters } = receiver.cursor(report, log);
         const observation = counters.read(report.ecn, report.highestSequence, this.phase);
         receiver.reportedEcn();
+        receiver.hasSentCounters = true;
         if (hasPerPacket) continue;
         if (observation) this.#observe(participant, observation, now);
         else if (counters.miscounts >= MAX_MISCOUNTS) this.fail('miscounted', now, participant);
@@ -96,20 +124,38 @@ export class EcnSender {
         this.fail('no-ecn-feedback', now, participant);
       }
     }
+    if (hasProgress) this.progress++;
     if (receiver.isStalled(hasProgress, this.#packets, rttMs, now)) this.suspect(participant);
+  }
+
+  /** After `onReports`: the nonce block that came with an ECN summary, or undefined if none did. */
+  onNonce(participant: string, report: StreamReport, block: NonceBlock | undefined, now: number): void {
+    const log = this.#logs.get(report.ssrc);
+    if (!log || !report.ecn || !report.block) return;
+    const { nonce } = this.#receiver(participant).cursor(report, log);
+    const failure = nonce.check(block, report.ecn, report.highestSequence);
+    if (failure) this.fail(failure, now, participant);
   }
 
   /** The outcome of single packets, from RFC 8888 feedback. */
   onResults(participant: string, results: readonly PacketResult[], now: number): void {
-    this.#perPacketAt = now;
-    this.#receiver(participant).reportedEcn();
+    const receiver = this.#receiver(participant);
+    this.#reportDueAt = now + NEXT_REPORT_DUE_MS;
+    receiver.reportedEcn();
+    // A packet has one result, from whoever tells first. Only counters keep several receivers apart.
+    if (receiver.hasSentCounters && this.#options.participants().length > 1) return;
+    receiver.perPacketAt = now;
     const observation = emptyObservation();
     for (const { ssrc, sequence, status, ecn } of results) {
-      const log = this.#options.logOf(ssrc);
+      const log = this.#logs.get(ssrc);
       const extended = extendUpTo(sequence, log?.highest ?? 0);
-      if (status === 'recovered' || log?.markOf(extended) === undefined) continue;
+      const sent = log?.markOf(extended);
+      if (status === 'recovered' || !log || sent === undefined) continue;
       log.count(extended, extended, this.phase, observation.sent, observation.sentInPhase);
       if (ecn !== undefined) observation.arrived[ecn]++;
+      // Here each guess at a hidden mark shows, while in the sum two wrong ones cancel.
+      if (this.#options.nonce && isEct(ecn) && isEct(sent) && ecn !== sent)
+        this.fail('nonce-mismatch', now, participant);
     }
     this.#observe(participant, observation, now);
   }
@@ -144,19 +190,17 @@ export class EcnSender {
 
   onMembersChanged(): void {
     const { participants, multicast, method } = this.#options;
-    const present = participants();
+    const present = new Set(participants());
     this.#reportsSinceMembersChanged = 0;
-    for (const name of this.#receivers.keys()) if (!present.includes(name)) this.#receivers.delete(name);
-    const isProvisional = this.status.state === 'active' && this.#reportsSinceStart < STABLE_AFTER_REPORTS;
-    if (isProvisional && method === 'rtp' && present.length > 1) {
+    const unnamed = this.#receivers.get(UNNAMED);
+    if (unnamed) this.#receivers.set(this.solePeer, unnamed);
+    for (const name of this.#receivers.keys()) if (!present.has(name)) this.#receivers.delete(name);
+    const isProvisional = this.#activeSince < Infinity && this.#reportsSinceStart < STABLE_AFTER_REPORTS;
+    if (isProvisional && method !== 'ice' && present.size > 1) {
+      this.#activeSince = Infinity;
       // The unicast shortcut was taken for a single receiver, and there are more.
       this.#enter({ state: 'probing', reason: null, retryAt: null });
-    } else if (
-      multicast &&
-      !this.#isTrying &&
-      this.#culprit !== undefined &&
-      !present.includes(this.#culprit)
-    ) {
+    } else if (multicast && !this.#isTrying && this.#culprit !== undefined && !present.has(this.#culprit)) {
       this.#failures = 0;
       this.#startAttempt();
     }
@@ -165,6 +209,7 @@ export class EcnSender {
 
   /** An SSRC, ours or a receiver's, is gone. */
   forget(ssrc: number): void {
+    this.#logs.delete(ssrc);
     for (const receiver of this.#receivers.values()) receiver.forget(ssrc);
   }
 
@@ -180,6 +225,12 @@ export class EcnSender {
     if (!isDue && random() >= PROBE_FRACTION) return false;
     this.#lastProbeAt = now;
     return true;
+  }
+
+  #addLog(ssrc: number): MarkLog {
+    const log = new MarkLog(this.#options.multicast ? Infinity : KEEP_MARKS_MS);
+    this.#logs.set(ssrc, log);
+    return log;
   }
 
   #receiver(participant: string): ReceiverView {

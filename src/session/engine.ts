@@ -1,10 +1,11 @@
+import { answerEcnCheck } from '../ecn/ice-check.js';
 import type { EcnStatus } from '../ecn/status.js';
-import type { Ecn } from '../marks.js';
+import { Ecn } from '../marks.js';
 import { shortNtp } from '../wire/ntp.js';
 import { parseRtcp } from '../wire/rtcp/index.js';
 import type { RtcpPacket } from '../wire/rtcp/types.js';
 import { RtpHeader } from '../wire/rtp.js';
-import type { Outlet } from './events.js';
+import type { ArrivalInfo, Outlet } from './events.js';
 import { Inbound } from './inbound.js';
 import { type MemberChange, Members } from './members.js';
 import type { SessionSettings } from './options.js';
@@ -126,6 +127,17 @@ export class SessionEngine {
     }
     this.#outlet.emit('rtcp', packets);
     return true;
+  }
+
+  /** True if it was an ECN check or the answer to ours. Any other STUN is the application's. */
+  receiveStun(datagram: Buffer, { ecn, address, port }: ArrivalInfo, at: number): boolean {
+    const { method, receive, ice } = this.settings.ecn;
+    if (method !== 'ice') return false;
+    if (this.outbound.ice?.receive(datagram, at)) return true;
+    const arrival = { ecn: receive ? ecn : undefined, address, port, password: ice?.localPassword };
+    const response = answerEcnCheck(datagram, arrival);
+    if (response) this.#outlet.transmit(response, Ecn.NotEct, 'other');
+    return response !== undefined;
   }
 
   reject(code: string, offset: number): false {

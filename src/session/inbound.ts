@@ -89,7 +89,7 @@ export class Inbound {
 
   #admit(ssrc: number, now: number): Source | undefined {
     if (!this.#members.hear(ssrc, now)) return undefined;
-    const source = new Source(ssrc, this.#settings.clockRates);
+    const source = new Source(ssrc, this.#settings);
     this.sources.set(ssrc | 0, source);
     const first = this.#probation.get(ssrc);
     this.#probation.delete(ssrc);
@@ -104,7 +104,7 @@ export class Inbound {
     this.bytes += header.packetBytes + UDP_IP_BYTES;
     // RFC 8888 §3.1: the field is zero where ECN is not in use.
     this.recorder?.record(header, settings.receive ? arrivedEcn : undefined, at);
-    if (isCongested) this.#tellCongestion(source, at);
+    if (counter.ce > source.told.ce || counter.lost > source.told.lost) this.#tellCongestion(source, at);
 
     // RFC 6679 §7.2.1 and §7.3.2: the first mark, every CE and every loss.
     if (feedback !== 'ecn' || !settings.receive) return;
@@ -116,12 +116,10 @@ export class Inbound {
 
   #tellCongestion({ ssrc, counter, told }: Source, now: number): void {
     if (now - told.at < CONGESTION_EVENT_GAP_MS) return;
-    this.#outlet.emit('congestion', {
-      ssrc,
-      ce: counter.ce - told.ce,
-      lost: Math.max(0, counter.lost - told.lost),
-    });
-    Object.assign(told, { ce: counter.ce, lost: counter.lost, at: now });
+    // A loss that a late packet took back has been told, and stands for the next real one.
+    const lost = Math.max(counter.lost, told.lost);
+    this.#outlet.emit('congestion', { ssrc, ce: counter.ce - told.ce, lost: lost - told.lost });
+    Object.assign(told, { ce: counter.ce, lost, at: now });
   }
 }
 

@@ -1,5 +1,4 @@
 import type { BreakerName } from '../breaker/types.js';
-import { MarkLog } from '../ecn/mark-log.js';
 import { checkInteger, checkNumber, invalidArgument } from '../errors.js';
 import { Ecn } from '../marks.js';
 import { isRtcpType } from '../wire/demux.js';
@@ -17,7 +16,6 @@ export class LocalStream {
   readonly payloadType: number;
   readonly clockRate: number;
   readonly priority: number;
-  readonly marks = new MarkLog();
   maxBitsPerSecond: number;
   targetBitsPerSecond: number;
   /** The target that the application last heard of. */

@@ -1,18 +1,32 @@
 import type { BreakerOptions, BreakerStreamOptions } from '../breaker/types.js';
+import type { IceCredentials } from '../ecn/ice-start.js';
 import { checkInteger, checkNumber, checkOneOf, invalidArgument } from '../errors.js';
 import { Ecn, type EcnMethod, type EcnMode, type Ect } from '../marks.js';
 import type { RateController } from '../rate/controller.js';
+import { ECN_SUMMARY_BLOCK_TYPE } from '../wire/rtcp/ecn-summary.js';
+import { checkStunAttributes, checkStunText } from '../wire/stun.js';
 import type { Clock } from './clock.js';
+
+/** The nonce's XR block never got a type. This is the highest that is neither assigned nor reserved. */
+const NONCE_BLOCK_TYPE = 254;
+/** RFC 8839 §5.4. */
+const MAX_CREDENTIAL_LENGTH = 256;
 
 export interface EcnOptions {
   /** Mark our packets. By default, if the socket can. */
   send?: boolean;
   /** Report the marks on the peer's packets. By default, if the socket can. */
   receive?: boolean;
-  /** Default 'rtp'. */
+  /** With 'ice' the session also answers the peer's STUN checks. Default 'rtp'. */
   method?: EcnMethod;
   /** By default ECT(1) with a scalable controller and RFC 8888 feedback, and otherwise ECT(0). */
   ect?: Ect;
+  /** Signs and verifies the STUN checks. Without it they go unsigned. */
+  ice?: IceCredentials;
+  /** The ECN nonce, which both ends must have agreed to. It marks at random, and so rules out L4S. Default false. */
+  nonce?: boolean;
+  /** The XR block type of the nonce's reports. Default 254. */
+  nonceBlockType?: number;
 }
 
 /** Hooks for an SRTP library. A packet is valid only during the call. */
@@ -74,7 +88,7 @@ type Optional = 'rtcpBitsPerSecond' | 'srtp' | 'maxQueueMs';
 export interface SessionSettings
   extends Required<Omit<SessionOptions, Optional | 'ecn' | 'clock'>>,
     Pick<SessionOptions, Optional> {
-  ecn: EcnOptions & Required<Pick<EcnOptions, 'send' | 'receive' | 'method'>>;
+  ecn: EcnOptions & Required<Pick<EcnOptions, 'send' | 'receive' | 'method' | 'nonce' | 'nonceBlockType'>>;
   epochMs: number;
   random(): number;
 }
@@ -139,10 +153,19 @@ function checkEcn(
   mode: EcnMode | undefined,
   multicast: boolean,
 ): SessionSettings['ecn'] {
-  if (ecn === false) return { send: false, receive: false, method: 'rtp' };
+  if (ecn === false) return checkEcn({}, undefined, multicast);
   if (ecn.ect !== undefined) checkOneOf('ecn.ect', ecn.ect, [Ecn.Ect0, Ecn.Ect1]);
+  const nonce = checkOneOf('ecn.nonce', ecn.nonce ?? false, [false, true]);
+  if (nonce && ecn.ect === Ecn.Ect1)
+    throw invalidArgument('ecn.ect', 'left out with ecn.nonce, as random marks do not go with L4S', ecn.ect);
+  const nonceBlockType = checkInteger('ecn.nonceBlockType', ecn.nonceBlockType ?? NONCE_BLOCK_TYPE, 0, 0xff);
+  if (nonceBlockType === ECN_SUMMARY_BLOCK_TYPE)
+    throw invalidArgument('ecn.nonceBlockType', "other than the ECN summary's", nonceBlockType);
   return {
-    ...ecn,
+    ect: ecn.ect,
+    ice: ecn.ice && checkIce(ecn.ice),
+    nonce,
+    nonceBlockType,
     send: (ecn.send ?? true) && (mode === 'setread' || mode === 'setonly'),
     receive: (ecn.receive ?? true) && (mode === 'setread' || mode === 'readonly'),
     method: checkOneOf(
@@ -151,6 +174,12 @@ function checkEcn(
       multicast ? ['rtp', 'leap'] : ['rtp', 'ice', 'leap'],
     ),
   };
+}
+
+function checkIce(ice: IceCredentials): IceCredentials {
+  for (const name of ['localUfrag', 'localPassword', 'remoteUfrag', 'remotePassword'] as const)
+    checkStunText(`ecn.ice.${name}`, ice[name], MAX_CREDENTIAL_LENGTH);
+  return { ...ice, attributes: checkStunAttributes('ecn.ice.attributes', ice.attributes ?? []) };
 }
 
 function checkController(controller: SessionSettings['controller']): SessionSettings['controller'] {

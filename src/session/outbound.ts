@@ -1,10 +1,12 @@
 import { CircuitBreaker } from '../breaker/circuit-breaker.js';
 import type { BreakerVerdict } from '../breaker/types.js';
+import { IceStart } from '../ecn/ice-start.js';
 import { EcnSender } from '../ecn/sender.js';
 import { codedError, invalidArgument } from '../errors.js';
 import { SendHistory } from '../feedback/history.js';
 import { UDP_IP_BYTES } from '../feedback/recorder.js';
 import { Ecn } from '../marks.js';
+import { findNonceBlock } from '../wire/nonce-block.js';
 import { RoundTripMeter } from '../wire/round-trip.js';
 import type { CongestionFeedback, RtcpPacket } from '../wire/rtcp/types.js';
 import { type StreamReport, streamReports } from '../wire/rtcp-summary.js';
@@ -27,6 +29,7 @@ export class Outbound {
   readonly streams = new Map<number, LocalStream>();
   readonly breaker: CircuitBreaker | undefined;
   readonly ecn: EcnSender | undefined;
+  readonly ice: IceStart | undefined;
   /** With UDP and IP. */
   bytes = 0;
   rttMs = 0;
@@ -64,7 +67,7 @@ export class Outbound {
         ecn.ect,
       );
     }
-    this.#wantsL4s = mayUseL4s && ecn.send && ecn.ect !== Ecn.Ect0;
+    this.#wantsL4s = mayUseL4s && ecn.send && !ecn.nonce && ecn.ect !== Ecn.Ect0;
     controller?.useL4s?.(this.#wantsL4s);
     this.#rate =
       controller &&
@@ -82,20 +85,24 @@ export class Outbound {
       this.ecn = new EcnSender({
         method: ecn.method,
         ect,
-        nonce: false,
+        nonce: ecn.nonce,
         multicast,
         expectsCcfb: feedback === 'ccfb',
         random,
         participants: () => members.cnames,
-        logOf: (ssrc) => (this.streams.get(ssrc)?.packets ? this.streams.get(ssrc)?.marks : undefined),
         onChange: (status) => outlet.emit('ecn', { ...status }),
       });
+      if (ecn.method === 'ice') {
+        const send = (request: Uint8Array, mark: Ecn) => outlet.transmit(request, mark, 'other');
+        this.ice = new IceStart(this.ecn, { credentials: ecn.ice, ect, random, send });
+      }
     }
   }
 
   get nextDeadline(): number {
     const pacing = this.#rate?.pacer.nextDeadline ?? Infinity;
-    return Math.min(pacing, this.breaker?.nextDeadline ?? Infinity, this.ecn?.status.retryAt ?? Infinity);
+    const ecn = Math.min(this.ecn?.status.retryAt ?? Infinity, this.ice?.nextDeadline ?? Infinity);
+    return Math.min(pacing, this.breaker?.nextDeadline ?? Infinity, ecn);
   }
 
   addStream(options: StreamOptions): LocalStream {
@@ -138,6 +145,7 @@ export class Outbound {
 
   advance(now: number): void {
     this.ecn?.advance(now);
+    this.ice?.advance(now);
     if (this.breaker && now >= this.breaker.nextDeadline) this.#obey(this.breaker.poll(now));
     this.#rate?.advance(now);
   }
@@ -152,13 +160,7 @@ export class Outbound {
     for (const packet of packets) if (packet.type === 'ccfb') this.#onCcfb(packet, now);
     const reports = streamReports(packets);
     for (const report of reports) this.#onReport(report, now);
-
-    const [lead] = packets;
-    if (this.ecn && (reports.length > 0 || lead.type === 'sr' || lead.type === 'rr')) {
-      const reporter = reports.length > 0 ? reports[0].reporter : (lead as { ssrc: number }).ssrc;
-      const participant = this.#participantOf(reporter);
-      if (participant !== undefined) this.ecn.onReports(participant, reports, this.rttMs, now);
-    }
+    if (this.ecn) this.#judgeEcn(this.ecn, packets, reports, now);
     if (this.breaker) this.#obey(this.breaker.judge(packets, reports, now));
   }
 
@@ -176,9 +178,8 @@ export class Outbound {
     stream.nextSequence = (header.sequence + 1) & 0xffff;
 
     const { ecn } = this;
-    if (this.#reportsWithoutCcfb === 0 && this.#history?.isFeedbackOverdue(now)) ecn?.suspect(this.#solePeer);
-    const mark = ecn?.mark(now) ?? Ecn.NotEct;
-    if (ecn) stream.marks.record(header.sequence, mark, ecn.phase, now);
+    if (this.#reportsWithoutCcfb === 0 && this.#history?.isFeedbackOverdue(now)) ecn?.suspect(ecn.solePeer);
+    const mark = ecn?.mark(stream.ssrc, header.sequence, now) ?? Ecn.NotEct;
     stream.record(header, mark, waitedMs, now);
     this.#history?.record(header, now);
     this.breaker?.recordRtp(header, now);
@@ -186,6 +187,30 @@ export class Outbound {
     this.bytes += datagram.length + UDP_IP_BYTES;
     if (isFirst) this.#onFirstPacket(now);
     this.#outlet.transmit(datagram, mark, 'rtp');
+    this.ice?.sentMedia(this.rttMs, now);
+  }
+
+  #judgeEcn(ecn: EcnSender, packets: readonly RtcpPacket[], all: readonly StreamReport[], now: number): void {
+    const [lead] = packets;
+    const reports = all.filter(({ ssrc }) => this.streams.has(ssrc));
+    // A report that leaves us out says that nothing came. Feedback to another sender says nothing.
+    const reporter =
+      reports[0]?.reporter ?? (lead.type === 'sr' || lead.type === 'rr' ? lead.ssrc : undefined);
+    if (reporter === undefined) return;
+    // A translator may put the reports of several receivers in one datagram (RFC 3550 §6.1).
+    const byParticipant = new Map([[this.#participantOf(reporter), [] as StreamReport[]]]);
+    for (const report of reports) {
+      const participant = this.#participantOf(report.reporter);
+      byParticipant.set(participant, [...(byParticipant.get(participant) ?? []), report]);
+    }
+    const { nonce, nonceBlockType } = this.#settings.ecn;
+    const isRegular = nonce && packets.some(({ type }) => type === 'xr');
+    for (const [participant, own] of byParticipant) {
+      if (participant === undefined) continue;
+      ecn.onReports(participant, own, this.rttMs, now);
+      for (const report of isRegular ? own : [])
+        ecn.onNonce(participant, report, findNonceBlock(packets, nonceBlockType, report), now);
+    }
   }
 
   #onCcfb(packet: CongestionFeedback, now: number): void {
@@ -194,7 +219,7 @@ export class Outbound {
     this.#lastCcfbAt = now;
     this.#countReportsWithoutCcfb(0);
     this.rttMs = feedback.rttMs ?? this.rttMs;
-    this.ecn?.onResults(this.#participantOf(packet.ssrc) ?? this.#solePeer, feedback.results, now);
+    this.ecn?.onResults(this.#participantOf(packet.ssrc) ?? this.ecn.solePeer, feedback.results, now);
     this.#rate?.onFeedback(feedback, now);
   }
 
@@ -219,14 +244,10 @@ export class Outbound {
     if (this.#isL4s !== wasL4s) this.#rate?.controller.useL4s?.(this.#isL4s);
   }
 
-  get #solePeer(): string {
-    return this.#members.cnames[0] ?? '';
-  }
-
   /** Undefined for an SSRC that could belong to any of several receivers. */
   #participantOf(ssrc: number): string | undefined {
     const isAlone = !this.#settings.multicast && this.#members.cnames.length <= 1;
-    return this.#members.get(ssrc)?.cname ?? (isAlone ? this.#solePeer : undefined);
+    return this.#members.get(ssrc)?.cname ?? (isAlone ? this.ecn?.solePeer : undefined);
   }
 
   #obey(verdicts: readonly BreakerVerdict[]): void {

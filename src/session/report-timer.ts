@@ -29,7 +29,9 @@ export class ReportTimer {
   #Trr: number;
   #pmembers = 1;
   #te = Infinity;
-  #allowEarly = true;
+  #allowEarly: boolean;
+  /** An early report has taken the place of the next regular one. */
+  #isSlotSpent = false;
   #hasFeedback = false;
   #nextRegularAt = -Infinity;
   #skipsReconsideration = false;
@@ -37,6 +39,8 @@ export class ReportTimer {
   constructor(settings: SessionSettings, census: (now: number) => Census, now: number) {
     this.#settings = settings;
     this.#census = census;
+    // Early reports skip reconsideration, so a crowd that joins at once would all send one.
+    this.#allowEarly = !settings.multicast;
     this.#tp = now;
     this.#Trr = this.#randomInterval(census(now));
     this.#tn = now + Math.min(this.#Trr, MIN_INTERVAL_MS);
@@ -70,6 +74,7 @@ export class ReportTimer {
     this.#tn = now;
     this.#nextRegularAt = -Infinity;
     this.#skipsReconsideration = true;
+    this.#isSlotSpent = false;
   }
 
   /** RFC 4585 §3.5.2. */
@@ -96,9 +101,7 @@ export class ReportTimer {
     if (now >= this.#te) {
       this.#te = Infinity;
       this.#allowEarly = this.#hasFeedback = false;
-      // The early report takes the place of the next regular one.
-      this.#tp += this.#Trr;
-      this.#tn = this.#tp + this.#Trr;
+      this.#isSlotSpent = true;
       return 'early';
     }
     if (now < this.#tn) return undefined;
@@ -111,13 +114,19 @@ export class ReportTimer {
       this.#tn = this.#Trr < Infinity ? this.#tp + this.#Trr : now + MIN_INTERVAL_MS;
       return undefined;
     }
-    const hasFeedback = this.#hasFeedback;
-    this.#isInitial = this.#skipsReconsideration = this.#hasFeedback = false;
-    this.#allowEarly = true;
-    this.#te = Infinity;
+    this.#isInitial = this.#skipsReconsideration = false;
     this.#tp = now;
     this.#Trr = this.#randomInterval(census);
     this.#tn = now + this.#Trr;
+    // RFC 4585 doubles T_rr instead. That spares one interval its reconsideration, and exceeds the bandwidth.
+    if (this.#isSlotSpent) {
+      this.#isSlotSpent = false;
+      return undefined;
+    }
+    const hasFeedback = this.#hasFeedback;
+    this.#hasFeedback = false;
+    this.#allowEarly = true;
+    this.#te = Infinity;
 
     // RFC 4585 §3.5.3. Its factor is drawn once for each report: drawn at every try, the lowest would win.
     if (now < this.#nextRegularAt) return hasFeedback ? 'early' : undefined;

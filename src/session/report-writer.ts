@@ -8,6 +8,8 @@ import type { Source } from './source.js';
 const MAX_BLOCKS = 16;
 const MAX_EXTRA_SRS = 4;
 const MAX_FEEDBACK = 4;
+const MAX_BLOCKS_WITH_NONCE = 4;
+const NONCE_BYTES = 528;
 /** A source that loses packets goes ahead of those that have waited up to this long (RFC 8083 §4.3). */
 const LOSS_PRIORITY_MS = 5000;
 const CNAME_ITEM = 1;
@@ -52,25 +54,43 @@ export class ReportWriter {
 
   /** RFC 6679 §5.1, for the sources that are owed it. */
   ecnFeedback(): EcnFeedback[] {
-    const owed = [...this.#sources.values()].filter((source) => source.needsFeedback).slice(0, MAX_FEEDBACK);
-    return owed.map((source) => {
-      const { counter } = source;
-      source.needsFeedback = false;
-      const ids = { ssrc: this.#settings.ssrc, mediaSsrc: source.ssrc };
-      return { type: 'ecn-feedback', ...ids, highestSequence: counter.highestSequence, ...counter.toJSON() };
-    });
+    const owed = [...this.#sources.values()].filter((source) => source.needsFeedback);
+    return owed.slice(0, MAX_FEEDBACK).map((source) => this.#feedbackOn(source));
+  }
+
+  /** Feedback behind a minimal report. A block with no word on ECN would fail its sender's start (RFC 6679 §7.2.1). */
+  early(feedback: readonly RtcpPacket[], sending: readonly LocalStream[], now: number): RtcpPacket[] {
+    const { ecn, feedback: format } = this.#settings;
+    const isCovered = ({ ssrc }: Source) =>
+      feedback.some((packet) => packet.type === 'ecn-feedback' && packet.mediaSsrc === ssrc);
+    const bare =
+      format === 'ecn' && ecn.receive ? this.#sourcesToReport().filter((each) => !isCovered(each)) : [];
+    return [
+      ...this.compound('minimal', sending, now),
+      ...bare.map((each) => this.#feedbackOn(each)),
+      ...feedback,
+    ];
+  }
+
+  #feedbackOn(source: Source): EcnFeedback {
+    const { counter } = source;
+    source.needsFeedback = false;
+    const ids = { ssrc: this.#settings.ssrc, mediaSsrc: source.ssrc };
+    return { type: 'ecn-feedback', ...ids, highestSequence: counter.highestSequence, ...counter.toJSON() };
   }
 
   #sourcesToReport(): Source[] {
     const sources = [...this.#sources.values()].filter((source) => source.isNews);
-    if (sources.length <= MAX_BLOCKS) return sources;
+    const limit = this.#settings.ecn.nonce ? MAX_BLOCKS_WITH_NONCE : MAX_BLOCKS;
+    if (sources.length <= limit) return sources;
     const turn = (source: Source) => source.lastReportedAt - (source.fractionLost > 0 ? LOSS_PRIORITY_MS : 0);
-    return sources.sort((a, b) => turn(a) - turn(b) || 0).slice(0, MAX_BLOCKS);
+    return sources.sort((a, b) => turn(a) - turn(b) || 0).slice(0, limit);
   }
 
   /** Sent even when empty, to show that we can report on ECN (RFC 6679 §5.2). */
   #extendedReport(sources: readonly Source[]): ExtendedReport {
     const streams = sources.map(({ ssrc, counter }) => ({ ssrc, ...counter.toJSON() }));
-    return { type: 'xr', ssrc: this.#settings.ssrc, blocks: [{ type: 'ecn-summary', streams }] };
+    const nonces = sources.flatMap(({ nonce }) => nonce?.takeBlock(NONCE_BYTES / sources.length) ?? []);
+    return { type: 'xr', ssrc: this.#settings.ssrc, blocks: [{ type: 'ecn-summary', streams }, ...nonces] };
   }
 }

@@ -53,7 +53,7 @@ export class Reporter {
     const due = this.timer.poll(now);
     if (due === 'regular') {
       this.#timeOutMembers(now);
-      this.#send([...this.#compound('regular', now), ...this.#writer.ecnFeedback()], now);
+      this.#send([...this.#regular(now), ...this.#writer.ecnFeedback()], now);
       outbound.ecn?.onRegularReport(now);
     } else if (due === 'early') {
       this.sendFeedback(this.#writer.ecnFeedback(), now);
@@ -70,7 +70,7 @@ export class Reporter {
     const { settings, counts } = this.#session;
     if (packets.length === 0) return;
     const isAlone = settings.reducedSize && counts.rtcpDatagramsSent > 0;
-    this.#send(isAlone ? packets : [...this.#compound('minimal', now), ...packets], now);
+    this.#send(isAlone ? packets : this.#writer.early(packets, this.#sending(now), now), now);
   }
 
   sayGoodbye(ssrcs: readonly number[], now: number): void {
@@ -79,15 +79,12 @@ export class Reporter {
     const { senders = 1, receivers = 1 } = settings.rtcpBitsPerSecond ?? {};
     if (!isKnown || senders + receivers === 0 || members.size >= MAX_MEMBERS_FOR_BYE) return;
     for (let i = 0; i < ssrcs.length; i += MAX_SSRCS_PER_BYE) {
-      this.#send(
-        [...this.#compound('regular', now), { type: 'bye', ssrcs: ssrcs.slice(i, i + MAX_SSRCS_PER_BYE) }],
-        now,
-      );
+      this.#send([...this.#regular(now), { type: 'bye', ssrcs: ssrcs.slice(i, i + MAX_SSRCS_PER_BYE) }], now);
     }
   }
 
-  #compound(kind: 'regular' | 'minimal', now: number): RtcpPacket[] {
-    return this.#writer.compound(kind, this.#sending(now), now);
+  #regular(now: number): RtcpPacket[] {
+    return this.#writer.compound('regular', this.#sending(now), now);
   }
 
   #send(packets: readonly RtcpPacket[], now: number): void {
@@ -141,5 +138,6 @@ export class Reporter {
     this.#senderTimeoutMs = SENDER_TIMEOUT * Td(true);
     const cutoff = now - MEMBER_TIMEOUT * Td(false);
     members.expire(cutoff, (ssrc) => (inbound.sources.get(ssrc | 0)?.lastRtpAt ?? -Infinity) >= cutoff);
+    this.timer.membersLeft(now);
   }
 }

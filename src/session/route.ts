@@ -59,8 +59,8 @@ export class Route implements Transport {
   send(datagram: Uint8Array, ecn: Ecn, kind: 'rtp' | 'rtcp' | 'other'): void {
     if (!this.rtpPeer || !this.rtcpPeer) return;
     if (kind !== 'rtcp') {
-      // The application has chosen to send here, and the reports that go with that add little.
-      this.#credit += datagram.length;
+      // The application has chosen to send media here, and the reports that go with that add little.
+      if (kind === 'rtp') this.#credit += datagram.length;
       this.#rtp.send(datagram, this.rtpPeer, ecn);
     } else if (!this.isLearned || this.#credit >= datagram.length) {
       this.#credit -= datagram.length;

@@ -131,7 +131,8 @@ export class Session extends EventEmitter<SessionEvents> {
     if (kind === 'rtp' || kind === 'rtcp') return this.receiveMedia(kind, bytes, 0, length, info.ecn, at);
     if (this.#isClosed) return false;
     if (kind === 'unknown') this.#engine.reject('unknown-protocol', 0);
-    else this.#pending.push([this as EventEmitter, 'datagram', Buffer.from(bytes), { ...info, kind }]);
+    else if (kind !== 'stun' || !this.#engine.receiveStun(bytes, info, at))
+      this.#pending.push([this as EventEmitter, 'datagram', Buffer.from(bytes), { ...info, kind }]);
     this.#settle();
     return kind !== 'unknown';
   }

@@ -1,15 +1,18 @@
 import { type Arrival, EcnCounter } from '../ecn/counter.js';
+import { NonceRecorder } from '../ecn/nonce-recorder.js';
 import type { Ecn } from '../marks.js';
 import { defaultClockRate, JitterMeter } from '../wire/jitter.js';
 import { SHORT_NTP_PER_MS } from '../wire/ntp.js';
 import type { ReportBlock } from '../wire/rtcp/types.js';
 import type { RtpHeader } from '../wire/rtp.js';
+import type { SessionSettings } from './options.js';
 import type { InboundStats } from './statistics.js';
 
 /** A stream that we receive, and its reception statistics (RFC 3550 §6.4.1, A.3). */
 export class Source {
   readonly ssrc: number;
   readonly counter = new EcnCounter();
+  readonly nonce: NonceRecorder | undefined;
   lastRtpAt = 0;
   lastReportedAt = -Infinity;
   /** Whether it has sent since it was last in a regular report. */
@@ -28,8 +31,9 @@ export class Source {
   #expectedBefore = 0;
   #receivedBefore = 0;
 
-  constructor(ssrc: number, clockRates: Record<number, number>) {
+  constructor(ssrc: number, { clockRates, ecn }: SessionSettings) {
     this.ssrc = ssrc;
+    if (ecn.nonce && ecn.receive) this.nonce = new NonceRecorder(ssrc, ecn.nonceBlockType);
     this.#clockRates = clockRates;
   }
 
@@ -43,7 +47,9 @@ export class Source {
     this.#packetBytes += header.packetBytes;
     this.lastRtpAt = at;
     this.isNews = true;
-    return this.counter.record(header.sequence, ecn);
+    const arrival = this.counter.record(header.sequence, ecn);
+    this.nonce?.record(header.sequence, ecn, arrival);
+    return arrival;
   }
 
   /** Since its last report block. */

@@ -1,5 +1,6 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import { isIPv4, SocketAddress } from 'node:net';
+import { checkBytes, checkInteger, invalidArgument } from '../errors.js';
 
 export const BINDING_REQUEST = 0x0001;
 export const BINDING_SUCCESS = 0x0101;
@@ -19,6 +20,8 @@ const FINGERPRINT_BYTES = 4;
 const MAGIC_COOKIE = Buffer.from([0x21, 0x12, 0xa4, 0x42]);
 const FINGERPRINT_XOR = 0x5354554e;
 const CRC32_POLYNOMIAL = 0xedb88320;
+/** A message must fit a datagram on any path. */
+const MAX_VALUE_BYTES = 1024;
 const FAMILY_IPV4 = 1;
 const FAMILY_IPV6 = 2;
 
@@ -115,6 +118,26 @@ export function readMappedAddress(message: StunMessage): { address: string; port
   if (plain[1] !== FAMILY_IPV6 || ip.length !== 16) return undefined;
   const groups = ip.toString('hex').replace(/.{4}(?!$)/g, '$&:');
   return { address: shortestIpv6(groups), port: plain.readUInt16BE(2) };
+}
+
+/** The text stays out of the error, as it may be a secret. */
+export function checkStunText(name: string, text: string, maxLength = MAX_VALUE_BYTES): string {
+  if (typeof text === 'string' && text !== '' && text.length <= maxLength) return text;
+  const actual = typeof text === 'string' ? { length: text.length } : typeof text;
+  throw invalidArgument(name, `a string of 1 to ${maxLength} characters`, actual);
+}
+
+export function checkStunAttributes(
+  name: string,
+  attributes: readonly StunAttribute[],
+): readonly StunAttribute[] {
+  if (!Array.isArray(attributes)) throw invalidArgument(name, 'an array', attributes);
+  for (const attribute of attributes) {
+    checkInteger(`each type in ${name}`, attribute?.type, 0, 0xffff);
+    const { length } = checkBytes(`each value in ${name}`, attribute.value);
+    checkInteger(`the length of each value in ${name}`, length, 0, MAX_VALUE_BYTES);
+  }
+  return attributes;
 }
 
 function append(message: Buffer, type: number, value: Uint8Array): Buffer {
