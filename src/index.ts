@@ -7,15 +7,8 @@ export { SendHistory } from './feedback/history.js';
 export { FeedbackRecorder, type FeedbackRecorderOptions } from './feedback/recorder.js';
 export { Ecn, type EcnMethod, type EcnMode, type Ect } from './marks.js';
 export type { Feedback, PacketResult } from './packet-results.js';
-export type { RateController } from './rate/controller.js';
-export { type PacedPacket, Pacer, type PacerOptions } from './rate/pacer.js';
+export * from './rate/index.js';
 export * from './sdp/index.js';
 export * from './session/index.js';
-export {
-  type BatchSocket,
-  type BatchSocketOptions,
-  createBatchSocket,
-  type Peer,
-  type ReceivedBatch,
-} from './socket/batch-socket.js';
+export * from './socket/index.js';
 export * from './wire/rtcp/index.js';

@@ -1,9 +1,12 @@
 import { checkInteger, checkNumber } from '../errors.js';
 import { Ecn } from '../marks.js';
+import { FeedbackBudget, UDP_IP_BYTES } from '../wire/feedback-budget.js';
 import { ntpTime, shortNtp } from '../wire/ntp.js';
 import type { CongestionFeedback } from '../wire/rtcp/types.js';
 import { RtpHeader } from '../wire/rtp.js';
 import { ArrivalLog } from './arrival-log.js';
+
+export { UDP_IP_BYTES };
 
 const MAX_STREAMS = 256;
 /** At the limit, a stream silent for this long makes room for a new one. */
@@ -13,15 +16,10 @@ const STREAM_TIMEOUT_MS = 10_000;
 const PACKET_BYTES = 12;
 const BLOCK_BYTES = 8;
 const ENTRY_BYTES = 2;
-export const UDP_IP_BYTES = 28;
 
 // A report is wanted at a frame's end, after so many packets, or after so long (SCReAM v2 §5).
 const PACKETS_PER_REPORT = 8;
 const MAX_WAIT_MS = 40;
-/** Feedback's part of the 5% that RTCP may add to the media (RFC 3550 §6.2). Regular reports get the rest. */
-const SHARE_OF_MEDIA = 0.03;
-/** However thin the media, feedback is not held longer than this, unless a budget is given. */
-const MAX_INTERVAL_MS = 250;
 
 export interface FeedbackRecorderOptions {
   /** Our own SSRC, as the sender of the feedback. */
@@ -45,23 +43,21 @@ export class FeedbackRecorder {
 
   readonly #ssrc: number;
   readonly #maxBytes: number;
-  readonly #bytesPerMs: number | undefined;
+  readonly #budget: FeedbackBudget;
   readonly #overheadBytes: number;
   readonly #epochMs: number;
   /** Keyed by `ssrc | 0`, which stays a small integer. */
   readonly #logs = new Map<number, ArrivalLog>();
   #packets = 0;
-  #mediaBytes = 0;
   #wantedAt = Infinity;
-  #lastReportAt = -Infinity;
-  #lastReportBytes = 0;
+  #hasReported = false;
 
   constructor(options: FeedbackRecorderOptions) {
     const { ssrc, maxBytes = 1100, bitsPerSecond, overheadBytes = UDP_IP_BYTES, epochMs = 0 } = options ?? {};
     this.#ssrc = checkInteger('ssrc', ssrc, 0, 0xffffffff);
     this.#maxBytes = checkInteger('maxBytes', maxBytes, PACKET_BYTES + BLOCK_BYTES + 4, 32_768) & ~3;
-    this.#bytesPerMs =
-      bitsPerSecond === undefined ? undefined : checkNumber('bitsPerSecond', bitsPerSecond, 1) / 8000;
+    if (bitsPerSecond !== undefined) checkNumber('bitsPerSecond', bitsPerSecond, 1);
+    this.#budget = new FeedbackBudget(bitsPerSecond);
     this.#overheadBytes = checkNumber('overheadBytes', overheadBytes, 0);
     this.#epochMs = checkNumber('epochMs', epochMs, 0);
   }
@@ -107,10 +103,10 @@ export class FeedbackRecorder {
         bytes += blockBytes;
       }
     }
-    this.#packets = this.#mediaBytes = 0;
+    this.#packets = 0;
     this.#wantedAt = this.nextDeadline = Infinity;
-    this.#lastReportAt = now;
-    this.#lastReportBytes = bytes;
+    this.#hasReported ||= bytes > 0;
+    if (bytes > 0) this.#budget.spend(bytes, now);
     return packets;
   }
 
@@ -119,17 +115,11 @@ export class FeedbackRecorder {
     const log = this.#logs.get(packet.ssrc | 0) ?? this.#add(packet.ssrc, at);
     if (!log?.record(packet.sequence, ecn ?? Ecn.NotEct, at)) return log !== undefined;
 
-    this.#mediaBytes += packet.packetBytes + UDP_IP_BYTES;
-    const isUrgent = ++this.#packets >= PACKETS_PER_REPORT || packet.marker || this.#lastReportBytes === 0;
+    this.#budget.earn(packet.packetBytes);
+    const isUrgent = ++this.#packets >= PACKETS_PER_REPORT || packet.marker || !this.#hasReported;
     this.#wantedAt = Math.min(this.#wantedAt, isUrgent ? at : at + MAX_WAIT_MS);
-    this.nextDeadline = Math.max(this.#wantedAt, this.#lastReportAt + this.#budgetGapMs());
+    this.nextDeadline = Math.max(this.#wantedAt, this.#budget.readyAt);
     return true;
-  }
-
-  /** How long the last report takes to pay for. */
-  #budgetGapMs(): number {
-    if (this.#bytesPerMs !== undefined) return this.#lastReportBytes / this.#bytesPerMs;
-    return this.#mediaBytes * SHARE_OF_MEDIA >= this.#lastReportBytes ? 0 : MAX_INTERVAL_MS;
   }
 
   #add(ssrc: number, now: number): ArrivalLog | undefined {

@@ -1,6 +1,13 @@
 import { checkNumber } from '../errors.js';
 import type { Feedback } from '../packet-results.js';
 
+/** Valid during the call that it is passed to. */
+export interface SendQueue {
+  readonly bytes: number;
+  /** The usual time between two frames, of the stream with the fewest. */
+  readonly frameIntervalMs: number;
+}
+
 /** Sizes and rates count whole RTP packets, without UDP and IP. A controller does no I/O and reads no clock. */
 export interface RateController {
   /** What the encoders should produce, all streams together. */
@@ -8,10 +15,10 @@ export interface RateController {
   /** How fast queued packets may leave just now. It is read again after each of the calls below. */
   readonly pacingBitsPerSecond: number;
   onFeedback(feedback: Feedback, now: number): void;
-  /** A packet joined the send queue, which now holds `queuedBytes`. */
-  onQueued?(queuedBytes: number, startsFrame: boolean, now: number): void;
-  /** A packet left, and `queuedBytes` still wait. */
-  onSent?(bytes: number, queuedBytes: number, now: number): void;
+  /** A packet joined the send queue. */
+  onQueued?(queue: SendQueue, now: number): void;
+  /** A packet left it. */
+  onSent?(packet: { bytes: number; waitedMs: number }, queue: SendQueue, now: number): void;
   /** When `advance` must next be called, for instance to notice that feedback has stopped. */
   readonly nextDeadline?: number;
   advance?(now: number): void;

@@ -5,6 +5,9 @@ import { Fifo } from './fifo.js';
 const MAX_QUEUED_BYTES = 8 << 20;
 /** A timer that fires late may catch up by this much. More would be a burst that the link must queue. */
 const CATCH_UP_MS = 1;
+const USUAL_FRAME_MS = 20;
+/** A longer gap between two frames is a pause. */
+const LONGEST_FRAME_MS = 250;
 
 export interface PacedPacket {
   ssrc: number;
@@ -28,14 +31,15 @@ interface Lane<T> {
   /** Bytes sent, divided by priority. The lane with the least goes next. */
   service: number;
   timestamp: number;
+  frameStartedAt: number;
+  frameIntervalMs: number;
 }
 
 /** Spaces packets at a controller's rate, and shares that rate among streams by their priority. */
 export class Pacer<T extends PacedPacket = PacedPacket> {
-  queuedBytes = 0;
-
   readonly #options: PacerOptions<T>;
   readonly #maxQueueMs: number;
+  readonly #queue = { bytes: 0, frameIntervalMs: USUAL_FRAME_MS };
   readonly #lanes = new Map<number, Lane<T>>();
   #service = 0;
   /** When the last packet was due, and its size. The gap after it follows the rate as that changes. */
@@ -47,6 +51,10 @@ export class Pacer<T extends PacedPacket = PacedPacket> {
     this.#maxQueueMs = checkNumber('maxQueueMs', options.maxQueueMs ?? 300, 1);
   }
 
+  get queuedBytes(): number {
+    return this.#queue.bytes;
+  }
+
   /** A stream of priority 2 gets twice the bytes of one of priority 1, the default, while both have some waiting. */
   setPriority(ssrc: number, priority: number): void {
     this.#lane(ssrc).priority = checkNumber('priority', priority, 1e-3, 1e3);
@@ -55,34 +63,34 @@ export class Pacer<T extends PacedPacket = PacedPacket> {
   /** Drops what the stream has waiting, without calling `discard`. */
   removeStream(ssrc: number): void {
     const queue = this.#lanes.get(ssrc)?.queue;
-    for (let entry = queue?.shift(); entry; entry = queue?.shift()) this.queuedBytes -= entry.packet.bytes;
+    for (let entry = queue?.shift(); entry; entry = queue?.shift()) this.#queue.bytes -= entry.packet.bytes;
     this.#lanes.delete(ssrc);
   }
 
   /** Queues the packet, and sends at once whatever is due. */
   enqueue(packet: T, now: number): void {
     const lane = this.#lane(packet.ssrc);
-    if (this.queuedBytes + packet.bytes > MAX_QUEUED_BYTES) {
+    if (this.#queue.bytes + packet.bytes > MAX_QUEUED_BYTES) {
       this.#options.discard([packet]);
       return;
     }
     // Time spent with nothing to send earns neither a burst nor a larger share.
-    if (this.queuedBytes === 0 && this.#dueAt < now) {
+    if (this.#queue.bytes === 0 && this.#dueAt < now) {
       this.#lastDueAt = now;
       this.#lastBytes = 0;
     }
     if (!lane.queue.first) lane.service = Math.max(lane.service, this.#service);
     lane.queue.push({ packet, queuedAt: now });
-    this.queuedBytes += packet.bytes;
-    this.#options.controller.onQueued?.(this.queuedBytes, packet.timestamp !== lane.timestamp, now);
-    lane.timestamp = packet.timestamp;
+    this.#queue.bytes += packet.bytes;
+    if (packet.timestamp !== lane.timestamp) this.#startFrame(lane, packet.timestamp, now);
+    this.#options.controller.onQueued?.(this.#queue, now);
     this.advance(now);
   }
 
   /** When `advance` must next be called. Read it again after feedback has reached the controller. */
   get nextDeadline(): number {
     let deadline = this.#options.controller.nextDeadline ?? Infinity;
-    if (this.queuedBytes === 0) return deadline;
+    if (this.#queue.bytes === 0) return deadline;
     for (const { queue } of this.#lanes.values()) {
       deadline = Math.min(deadline, (queue.first?.queuedAt ?? Infinity) + this.#maxQueueMs);
     }
@@ -98,8 +106,8 @@ export class Pacer<T extends PacedPacket = PacedPacket> {
       this.#lastBytes = packet.bytes;
       this.#service = lane.service;
       lane.service += packet.bytes / lane.priority;
-      this.queuedBytes -= packet.bytes;
-      controller.onSent?.(packet.bytes, this.queuedBytes, now);
+      this.#queue.bytes -= packet.bytes;
+      controller.onSent?.({ bytes: packet.bytes, waitedMs: now - queuedAt }, this.#queue, now);
       this.#options.send(packet, now - queuedAt, now);
     }
   }
@@ -110,7 +118,7 @@ export class Pacer<T extends PacedPacket = PacedPacket> {
   }
 
   #next(now: number): Lane<T> | undefined {
-    if (this.queuedBytes === 0) return undefined;
+    if (this.#queue.bytes === 0) return undefined;
     let next: Lane<T> | undefined;
     for (const lane of this.#lanes.values()) {
       while (now >= (lane.queue.first?.queuedAt ?? Infinity) + this.#maxQueueMs) this.#discardFrame(lane);
@@ -119,12 +127,22 @@ export class Pacer<T extends PacedPacket = PacedPacket> {
     return next;
   }
 
+  #startFrame(lane: Lane<T>, timestamp: number, now: number): void {
+    const gapMs = now - lane.frameStartedAt;
+    if (gapMs <= LONGEST_FRAME_MS) lane.frameIntervalMs += (gapMs - lane.frameIntervalMs) / 8;
+    lane.timestamp = timestamp;
+    lane.frameStartedAt = now;
+    let longestMs = 1;
+    for (const other of this.#lanes.values()) longestMs = Math.max(longestMs, other.frameIntervalMs);
+    this.#queue.frameIntervalMs = longestMs;
+  }
+
   #discardFrame({ queue }: Lane<T>): void {
     const timestamp = queue.first?.packet.timestamp;
     const frame: T[] = [];
     for (let entry = queue.first; entry && entry.packet.timestamp === timestamp; entry = queue.first) {
       queue.shift();
-      this.queuedBytes -= entry.packet.bytes;
+      this.#queue.bytes -= entry.packet.bytes;
       frame.push(entry.packet);
     }
     this.#options.discard(frame);
@@ -133,7 +151,14 @@ export class Pacer<T extends PacedPacket = PacedPacket> {
   #lane(ssrc: number): Lane<T> {
     let lane = this.#lanes.get(ssrc);
     if (!lane) {
-      lane = { queue: new Fifo(), priority: 1, service: 0, timestamp: -1 };
+      lane = {
+        queue: new Fifo(),
+        priority: 1,
+        service: 0,
+        timestamp: -1,
+        frameStartedAt: -Infinity,
+        frameIntervalMs: USUAL_FRAME_MS,
+      };
       this.#lanes.set(ssrc, lane);
     }
     return lane;

@@ -1,0 +1,88 @@
+import type { Feedback } from '../../packet-results.js';
+
+const SMOOTHING_MS = 15;
+/** The draft's QDELAY_AVG_G. */
+const AVERAGE_GAIN = 1 / 4;
+/** The queue counts as having been empty when a sample comes this close to the base. */
+const EMPTY_MS = 3;
+/** With no empty queue for this long, the base is in doubt: the route or a clock may have changed. */
+const BASE_LIFETIME_MS = 30_000;
+const MIN_DRAIN_MS = 200;
+/** The resolution of RFC 8888's arrival times. */
+const ROUNDING_MS = 1;
+const ASSUMED_RTT_MS = 100;
+
+/** The queue on the forward path: one-way delay above its lowest value (RFC 6817 §2.4; SCReAM v2 §4.2.1.4). */
+export class QueueDelay {
+  /** The mean over the packets of the last feedback. */
+  latestMs = 0;
+  /** Lightly smoothed, to set the rate by. */
+  smoothedMs = 0;
+  /** qdelay_avg: slow to rise and quick to fall, so that spikes do not read as congestion. */
+  averageMs = 0;
+  /** While the base is measured anew, the sender must go at half its rate (§4.5.1). */
+  isDraining = false;
+
+  #base = { delayMs: Infinity, rttMs: Infinity };
+  #fresh = { delayMs: Infinity, rttMs: Infinity };
+  #emptyAt: number | undefined;
+  #drainUntil = 0;
+  #updatedAt = 0;
+  #averagedAt = 0;
+
+  get baseRttMs(): number {
+    return this.#base.rttMs < Infinity ? this.#base.rttMs : ASSUMED_RTT_MS;
+  }
+
+  update({ results, rttMs }: Feedback, averageEveryMs: number, now: number): void {
+    let totalMs = 0;
+    let samples = 0;
+    let lowestMs = Infinity;
+    let newestMs = Number.NaN;
+    for (const { delayMs, status } of results) {
+      if (delayMs === undefined || status !== 'received') continue;
+      totalMs += delayMs;
+      samples++;
+      lowestMs = Math.min(lowestMs, delayMs);
+      newestMs = delayMs;
+    }
+    if (rttMs === undefined) return;
+    for (const lowest of [this.#base, this.#fresh]) {
+      lowest.delayMs = Math.min(lowest.delayMs, lowestMs);
+      lowest.rttMs = Math.min(lowest.rttMs, rttMs);
+    }
+
+    // The round trip is on our own clock, and the queue cannot be longer than its rise. What the one-way delay
+    // shows beyond that is drift or a step of the receiver's clock.
+    const base = this.#base;
+    const rttRiseMs = rttMs - base.rttMs;
+    if (samples > 0) base.delayMs = Math.max(base.delayMs, newestMs - rttRiseMs - ROUNDING_MS);
+    this.latestMs = samples > 0 ? Math.max(0, totalMs / samples - base.delayMs) : rttRiseMs;
+
+    const gain = Math.min(1, (now - this.#updatedAt) / SMOOTHING_MS);
+    this.smoothedMs += gain * (this.latestMs - this.smoothedMs);
+    this.#updatedAt = now;
+    if (now - this.#averagedAt >= averageEveryMs) {
+      this.averageMs = Math.min(
+        this.latestMs,
+        this.averageMs + AVERAGE_GAIN * (this.latestMs - this.averageMs),
+      );
+      this.#averagedAt = now;
+    }
+    this.#watchBase(rttMs, now);
+  }
+
+  #watchBase(rttMs: number, now: number): void {
+    if (this.isDraining && now >= this.#drainUntil) {
+      this.#base = { ...this.#fresh };
+      this.isDraining = false;
+      this.#emptyAt = now;
+    } else if (this.#emptyAt === undefined || this.latestMs < EMPTY_MS) {
+      this.#emptyAt = now;
+    } else if (!this.isDraining && now - this.#emptyAt > BASE_LIFETIME_MS) {
+      this.#fresh = { delayMs: Infinity, rttMs: Infinity };
+      this.isDraining = true;
+      this.#drainUntil = now + MIN_DRAIN_MS + rttMs;
+    }
+  }
+}

@@ -1,0 +1,128 @@
+import { clamp } from '../controller.js';
+
+// The draft's constants (SCReAM v2 §4.2).
+export const MSS = 1000;
+export const VIRTUAL_RTT_MS = 25;
+const BETA_LOSS = 0.7;
+const BETA_ECN = 0.8;
+const L4S_GAIN_UP = 1 / 8;
+const ALPHA_EVERY_MS = 10;
+const POST_CONGESTION_RTTS = 100;
+const MUL_INCREASE_FACTOR = 0.02;
+
+// Ours. The draft has 1/128, 8 and one MSS, which make a deeper sawtooth.
+const L4S_GAIN_DOWN = 1 / 20;
+const INFLECTION_SHARPNESS = 4;
+const BYTES_PER_RTT = 750;
+/** Holds back a window of a few packets, to which that would be a leap. */
+const MAX_GROWTH = 0.1;
+/** Until the first sign of a queue, the window grows by this share of what is acknowledged. */
+const STARTUP_GROWTH = 0.4;
+const STARTUP_QUEUE_MS = 6;
+/** One back-off for marks or delay goes no further below the rate that the path is delivering. */
+const UNDERSHOOT = 0.9;
+
+/** What one feedback says about congestion. */
+export interface Signals {
+  packets: number;
+  marked: number;
+  hasLoss: boolean;
+  /** Acknowledged without a mark. */
+  cleanBytes: number;
+  queueMs: number;
+  /** From 0 to 1: the draft's l4s_alpha_v, a mark that the sender makes up from the delay. */
+  virtualMarks: number;
+  isQueueShort: boolean;
+  rttMs: number;
+  /** The window that carries the delivered rate with no queue. */
+  deliveredBytes: number;
+  /** The most that the traffic really sent can vouch for. */
+  usableBytes: number;
+}
+
+/** ref_wnd: the bytes that one round trip may carry (SCReAM v2 §4.2.2). */
+export class ReferenceWindow {
+  bytes = 0;
+  isL4s = false;
+
+  #isStarting = true;
+  /** ref_wnd_i: where congestion was last met. */
+  #inflection = 1;
+  #mayMoveInflection = true;
+  #alpha = 0;
+  #counted = { packets: 0, marked: 0, since: 0 };
+  #pending = { loss: false, marks: false };
+  #congestedAt = -Infinity;
+  #reactedAt = -Infinity;
+  #cutAt = -Infinity;
+
+  update(signals: Signals, now: number): void {
+    this.#updateAlpha(signals, now);
+    this.#pending.loss ||= signals.hasLoss;
+    this.#pending.marks ||= signals.marked > 0;
+    if (signals.hasLoss || signals.marked > 0 || signals.virtualMarks > 0) this.#congestedAt = now;
+    if (this.#congestedAt === now || signals.queueMs > STARTUP_QUEUE_MS) this.#isStarting = false;
+
+    // scl_t: near the inflection point, steps in both directions are small.
+    const scale = clamp(
+      ((INFLECTION_SHARPNESS * (this.bytes - this.#inflection)) / this.#inflection) ** 2,
+      0.1,
+      1,
+    );
+    if (now - this.#reactedAt >= VIRTUAL_RTT_MS) this.#decrease(signals, scale, now);
+    this.#increase(signals, scale, now);
+  }
+
+  /** Feedback has stopped (RFC 8888 §5). */
+  halve(): void {
+    this.bytes /= 2;
+  }
+
+  #updateAlpha({ packets, marked }: Signals, now: number): void {
+    const counted = this.#counted;
+    counted.packets += packets;
+    counted.marked += marked;
+    if (now - counted.since < ALPHA_EVERY_MS || counted.packets === 0) return;
+    const fraction = counted.marked / counted.packets;
+    if (fraction >= this.#alpha) this.#alpha += L4S_GAIN_UP * (fraction - this.#alpha);
+    else this.#alpha *= 1 - L4S_GAIN_DOWN;
+    this.#counted = { packets: 0, marked: 0, since: now };
+  }
+
+  #decrease(signals: Signals, scale: number, now: number): void {
+    const { loss, marks } = this.#pending;
+    const { rttMs, virtualMarks } = signals;
+    if (!loss && !marks && virtualMarks === 0) return;
+    this.#pending = { loss: false, marks: false };
+    // A window that the traffic has not been filling would take several back-offs to have any effect.
+    this.bytes = Math.min(this.bytes, signals.usableBytes);
+    if (this.#mayMoveInflection) this.#inflection = this.bytes;
+    this.#mayMoveInflection = false;
+    this.#reactedAt = now;
+
+    if ((loss || (marks && !this.isL4s)) && now - this.#cutAt >= rttMs) {
+      this.bytes *= loss ? BETA_LOSS : BETA_ECN;
+      this.#cutAt = now;
+      return;
+    }
+    const markBackoff =
+      marks && this.isL4s ? this.#alpha * (signals.isQueueShort ? Math.max(0.25, scale) : 1) : 0;
+    const backoff = Math.max(markBackoff, virtualMarks) / 2 / (rttMs / VIRTUAL_RTT_MS);
+    this.bytes = Math.max(
+      (1 - backoff) * this.bytes,
+      Math.min(this.bytes, UNDERSHOOT * signals.deliveredBytes),
+    );
+  }
+
+  #increase({ cleanBytes, rttMs, usableBytes }: Signals, scale: number, now: number): void {
+    const calm = clamp((now - this.#congestedAt) / (POST_CONGESTION_RTTS * rttMs), 0, 1);
+    const multiplier = 1 + ((MUL_INCREASE_FACTOR * this.bytes) / MSS) * calm * scale;
+    const growth = Math.min(MAX_GROWTH, BYTES_PER_RTT / this.bytes) * Math.max(0.25, scale) * multiplier;
+    // Sparse feedback acknowledges many round trips at once, and must not grow the window as many times.
+    const bytes =
+      this.bytes + Math.min(cleanBytes, 2 * this.bytes) * (this.#isStarting ? STARTUP_GROWTH : growth);
+    if (Math.min(bytes, usableBytes) <= this.bytes) return;
+    this.bytes = Math.min(bytes, usableBytes);
+    this.#mayMoveInflection = true;
+  }
+}

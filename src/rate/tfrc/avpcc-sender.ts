@@ -1,0 +1,41 @@
+import { addAvpccHeader, microseconds, R_BIT, readAvpccReport } from '../../wire/avpcc.js';
+import { isRtcpType } from '../../wire/demux.js';
+import { difference32 } from '../../wire/serial.js';
+import type { Tfrc } from './tfrc.js';
+
+const ROUNDING_MS = 1;
+
+/** The sending end of RTP/AVPCC: stamps each packet, and hands the receiver's reports to TFRC. */
+export class AvpccSender {
+  readonly #tfrc: Tfrc;
+  #toldRttUs = 0;
+  /** Reports may echo only times from the last one echoed to the last one sent. */
+  #echoedAt = Infinity;
+  #lastSentAt = -Infinity;
+
+  constructor(tfrc: Tfrc) {
+    this.#tfrc = tfrc;
+  }
+
+  stamp(packet: Buffer, now: number): Buffer {
+    const rttUs = microseconds(this.#tfrc.rttMs);
+    // With both M and R set, payload types below 32 look like RTCP, so the RTT waits for the next packet.
+    const tellsRtt = rttUs !== this.#toldRttUs && !isRtcpType(packet[1] | R_BIT);
+    if (tellsRtt) this.#toldRttUs = rttUs;
+    this.#echoedAt = Math.min(this.#echoedAt, now - ROUNDING_MS);
+    this.#lastSentAt = now;
+    return addAvpccHeader(packet, { sendTimeUs: microseconds(now), rttUs: tellsRtt ? rttUs : undefined });
+  }
+
+  /** Takes a report's extension. One that is stale or impossible is passed over. */
+  onReport(extension: string | undefined, now: number): void {
+    const report = readAvpccReport(extension);
+    if (!report) return;
+    const sentAt = now - difference32(microseconds(now), report.sendTimeUs) / 1000;
+    const rttMs = now - sentAt - report.delayUs / 1000;
+    if (sentAt <= this.#echoedAt || sentAt > this.#lastSentAt + ROUNDING_MS || rttMs < -ROUNDING_MS) return;
+    // Just past it, so that rounding cannot let the same report in again.
+    this.#echoedAt = sentAt + 0.002;
+    this.#tfrc.onReport({ ...report, rttMs }, sentAt, true, now);
+  }
+}

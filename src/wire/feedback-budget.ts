@@ -1,0 +1,37 @@
+/** What IPv4 and UDP add to each datagram. RTCP's bandwidth counts it (RFC 3550 §6.2). */
+export const UDP_IP_BYTES = 28;
+
+/** Feedback's part of the 5% that RTCP may add to the media. Regular reports get the rest. */
+const SHARE_OF_MEDIA = 0.03;
+/** However thin the media, feedback is not held longer than this, unless a bandwidth is given. */
+const MAX_INTERVAL_MS = 250;
+
+/** Keeps frequent feedback within the RTCP bandwidth: each report is paid for before the next may go. */
+export class FeedbackBudget {
+  readonly #bitsPerSecond: number | undefined;
+  #spentAt = -Infinity;
+  #spentBytes = 0;
+  #mediaBytes = 0;
+
+  /** Without a bandwidth, the media received pays. */
+  constructor(bitsPerSecond: number | undefined) {
+    this.#bitsPerSecond = bitsPerSecond;
+  }
+
+  get readyAt(): number {
+    if (this.#bitsPerSecond !== undefined)
+      return this.#spentAt + (8000 * this.#spentBytes) / this.#bitsPerSecond;
+    return this.#spentAt + (this.#mediaBytes * SHARE_OF_MEDIA >= this.#spentBytes ? 0 : MAX_INTERVAL_MS);
+  }
+
+  earn(packetBytes: number): void {
+    this.#mediaBytes += packetBytes + UDP_IP_BYTES;
+  }
+
+  /** `bytes` includes UDP and IP. */
+  spend(bytes: number, now: number): void {
+    this.#spentAt = now;
+    this.#spentBytes = bytes;
+    this.#mediaBytes = 0;
+  }
+}
