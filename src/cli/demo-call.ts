@@ -19,11 +19,7 @@ export interface DemoCall {
 }
 
 /** A call over real sockets on loopback: sender, a relay that emulates the bottleneck, receiver. */
-export function startDemoCall(
-  conditions: Partial<LinkConditions>,
-  options: SessionOptions,
-  maxBitsPerSecond?: number,
-): DemoCall {
+export function startDemoCall(conditions: Partial<LinkConditions>, options: SessionOptions): DemoCall {
   const front = createBatchSocket({ address: LOOPBACK });
   const back = createBatchSocket({ address: LOOPBACK });
   const facing = (relay: BatchSocket) => ({
@@ -32,7 +28,7 @@ export function startDemoCall(
     reducedSize: true,
   });
   const sender = createSession({ ...facing(front), ...options });
-  const receiver = createSession({ ...facing(back), feedback: options.feedback });
+  const receiver = createSession(facing(back));
   let isOpen = true;
 
   const relay = (from: BatchSocket, link: Link, out: BatchSocket, to: Peer): void => {
@@ -53,7 +49,7 @@ export function startDemoCall(
     front.peer(sender.port.address().port, LOOPBACK),
   );
 
-  const stream = sender.addStream({ ...VIDEO_STREAM, maxBitsPerSecond });
+  const stream = sender.addStream(VIDEO_STREAM);
   const stopSource = startVideoSource(stream, systemClock);
   const close = (): void => {
     isOpen = false;

@@ -2,26 +2,32 @@ import { once } from 'node:events';
 import { type Command, Option } from 'commander';
 import type { BreakerVerdict } from '../breaker/types.js';
 import { Ecn, type EcnMethod } from '../marks.js';
+import type { RateController } from '../rate/controller.js';
+import { Scream } from '../rate/scream/scream.js';
+import { Tfrc } from '../rate/tfrc/tfrc.js';
 import { createSession } from '../session/create-session.js';
-import type { SessionOptions } from '../session/options.js';
 import { systemClock } from '../session/system-clock.js';
 import { startVideoSource, VIDEO_STREAM } from '../testing/video-source.js';
 import {
   durationOption,
   type HostAndPort,
   jsonOption,
+  numberFrom,
   parseHostAndPort,
   parseRate,
   resolveHost,
 } from './arguments.js';
 import { describeEcn, describeTrip, formatEndpoint, formatMs, formatRate, formatSeconds } from './format.js';
 import { rateMeter, runUntil } from './run-until.js';
+import { timeSendQueue } from './send-queue-timing.js';
 import { ExitStatus, printResult, say, showLive } from './terminal.js';
 
 const DEFAULT_FIXED_RATE = 1e6;
+const DEFAULT_CEILING = 50e6;
 
 interface SendFlags {
-  controller: 'fixed';
+  controller: 'scream' | 'tfrc' | 'fixed';
+  frameVariation: number;
   rate?: number;
   ect?: '0' | '1' | 'off';
   init: EcnMethod;
@@ -35,10 +41,21 @@ export function defineSend(program: Command): void {
     .command('send')
     .description('send a video-like stream, with ECN and circuit breakers')
     .argument('<host:port>', 'where `ecn-rtp recv` or another RTP receiver listens', parseHostAndPort)
-    .addOption(new Option('--controller <name>', 'rate control').choices(['fixed']).default('fixed'))
-    .option('--rate <bits/s>', 'the fixed rate (default: 1M)', parseRate)
-    .addOption(new Option('--ect <mark>', 'the mark to send (default: 0)').choices(['0', '1', 'off']))
-    .addOption(new Option('--init <method>', 'how ECN starts').choices(['rtp', 'leap']).default('rtp'))
+    .addOption(
+      new Option('--controller <name>', 'rate control')
+        .choices(['scream', 'tfrc', 'fixed'])
+        .default('scream'),
+    )
+    .option('--rate <bits/s>', 'the fixed rate (default: 1M), or the ceiling (default: 50M)', parseRate)
+    .option('--frame-variation <percent>', 'let frame sizes vary by up to this much', numberFrom(0, 100), 0)
+    .addOption(
+      new Option('--ect <mark>', 'the mark to send (default: 1 with scream and ccfb, else 0)').choices([
+        '0',
+        '1',
+        'off',
+      ]),
+    )
+    .addOption(new Option('--init <method>', 'how ECN starts').choices(['rtp', 'ice', 'leap']).default('rtp'))
     .addOption(
       new Option('--feedback <format>', 'what the receiver sends').choices(['ccfb', 'ecn']).default('ccfb'),
     )
@@ -47,15 +64,29 @@ export function defineSend(program: Command): void {
     .action(send);
 }
 
-function sessionOptions({ controller, ect, init, feedback }: SendFlags): SessionOptions {
-  const ecn = ect !== 'off' && { method: init, ect: ect && { 0: Ecn.Ect0, 1: Ecn.Ect1 }[ect] };
-  return { controller, ecn, feedback, reducedSize: true };
+function createController({ controller, rate = DEFAULT_CEILING }: SendFlags): RateController | undefined {
+  if (controller === 'fixed') return undefined;
+  return new { scream: Scream, tfrc: Tfrc }[controller]({ maxBitsPerSecond: rate });
 }
 
-async function send({ host, port }: HostAndPort, flags: SendFlags): Promise<void> {
+async function send({ host, port }: HostAndPort, flags: SendFlags, command: Command): Promise<void> {
+  const { ect, init, feedback } = flags;
+  if (ect === '1' && flags.controller !== 'fixed' && (flags.controller === 'tfrc' || feedback !== 'ccfb')) {
+    command.error('ECT(1) means L4S, which needs --controller scream and --feedback ccfb. Use --ect 0.');
+  }
   const remote = { address: await resolveHost(host), port };
-  const session = createSession({ remote, ...sessionOptions(flags) });
-  const stream = session.addStream({ ...VIDEO_STREAM, maxBitsPerSecond: flags.rate ?? DEFAULT_FIXED_RATE });
+  const controller = createController(flags);
+  const waits = controller && timeSendQueue(controller);
+  const ecn = ect !== 'off' && { method: init, ect: ect && { 0: Ecn.Ect0, 1: Ecn.Ect1 }[ect] };
+  const session = createSession({
+    remote,
+    controller: controller ?? 'fixed',
+    ecn,
+    feedback,
+    reducedSize: true,
+  });
+  const maxBitsPerSecond = controller ? undefined : (flags.rate ?? DEFAULT_FIXED_RATE);
+  const stream = session.addStream({ ...VIDEO_STREAM, maxBitsPerSecond });
   let verdict: BreakerVerdict | undefined;
   session.on('ecn', (status) => say(describeEcn(status)));
   session.on('breaker', (tripped) => {
@@ -65,7 +96,7 @@ async function send({ host, port }: HostAndPort, flags: SendFlags): Promise<void
 
   say(`sending to ${formatEndpoint(remote)}`);
   const startedAt = systemClock.now();
-  const stopSource = startVideoSource(stream, systemClock);
+  const stopSource = startVideoSource(stream, systemClock, { sizeVariation: flags.frameVariation / 100 });
   const measureRate = rateMeter();
   const figures = () => {
     const { outbound, ecn, transport } = session.getStats();
@@ -102,11 +133,17 @@ async function send({ host, port }: HostAndPort, flags: SendFlags): Promise<void
   });
   stopSource();
   const result = figures();
+  const sendQueueMs = waits?.quantiles() ?? null;
   session.close();
 
   const rate = formatRate((8000 * result.bytes) / Math.max(1, result.durationMs));
-  printResult(flags.json, { ...result, breaker: verdict ?? null }, [
+  printResult(flags.json, { ...result, sendQueueMs, breaker: verdict ?? null }, [
     `Sent ${result.packets} packets in ${formatSeconds(result.durationMs)}, ${rate}: ${reported(result)}.`,
+    ...(sendQueueMs
+      ? [
+          `Send queue: ${formatMs(sendQueueMs.p95)} at the 95th percentile, ${result.discarded} packets discarded.`,
+        ]
+      : []),
     `${describeEcn(session.ecn)}.`,
     ...(verdict ? [`Stopped by a circuit breaker, ${describeTrip(verdict)}.`] : []),
   ]);
