@@ -140,7 +140,8 @@ export function createNetwork(hostCount = 2) {
     return {
       hosts: Array.from({ length: hostCount }, (_, i) => addHost(i + 1)),
       async close() {
-        await Promise.allSettled(programs.map((program) => program.stop('SIGKILL')));
+        // Not SIGKILL, so that a program can end its own children, as tshark must.
+        await Promise.allSettled(programs.map((program) => program.stop('SIGTERM')));
         removeNamespaces();
       },
     };
