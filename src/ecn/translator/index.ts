@@ -1,1 +1,3 @@
-export {};
+export { type ForwardingLeg, forwardMark, mergeMarks } from './marks.js';
+export { ReportRescaler } from './report-rescaler.js';
+export { withoutEcnReports } from './without-reports.js';
