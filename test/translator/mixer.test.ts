@@ -12,6 +12,10 @@ describe('withoutEcnReports', () => {
     const packets = [...kept, { type: 'ecn-feedback' }, { type: 'ccfb' }, xr(summary), xr(summary, block(4))];
     expect(withoutEcnReports(packets)).toEqual([...kept, xr(block(4))]);
   });
+
+  it("takes out the nonce's blocks when told their type", () => {
+    expect(withoutEcnReports([xr(block(4), block(254))], { nonceBlockType: 254 })).toEqual([xr(block(4))]);
+  });
 });
 
 describe.each(['ccfb', 'ecn'])('a mixer with %s feedback', (feedback) => {
