@@ -7,6 +7,8 @@ import type { EcnFailure } from './status.js';
 
 const MAX_OMISSIONS = 3;
 
+const countOnes = (bits: Uint8Array): number => bits.reduce((total, bit) => total + bit, 0);
+
 /** The sending end of the ECN nonce, for one receiver of one stream. */
 export class NonceChecker {
   readonly #log: MarkLog;
@@ -43,12 +45,14 @@ export class NonceChecker {
   #isCounted(excluded: Uint8Array, end: number, counts: EcnCounts): boolean {
     const last = this.#last;
     if (last && end <= last.end) return true;
-    const delta = last ? countsSince(last.counts, counts) : counts;
-    // A receiver that forgot us during an outage counts from zero again.
-    const isFirst = !last || Math.min(delta.ect0, delta.ect1, delta.ce) < 0;
-    const lost = isFirst ? counts.lost : Math.max(counts.lost, last.lost + delta.lost);
+    const delta = last && countsSince(last.counts, counts);
+    // The first counters may have wrapped already. A receiver that forgot us in an outage counts from zero again.
+    if (!delta || Math.min(delta.ect0, delta.ect1, delta.ce) < 0) {
+      this.#last = { end, counts, lost: Math.max(counts.lost, countOnes(excluded)) };
+      return true;
+    }
+    const lost = Math.max(counts.lost, last.lost + delta.lost);
     this.#last = { end, counts, lost };
-    const news = isFirst ? excluded : excluded.subarray(Math.max(0, excluded.length - (end - last.end)));
-    return news.reduce((total, bit) => total + bit, 0) <= (isFirst ? counts.ce : delta.ce) + lost;
+    return countOnes(excluded.subarray(last.end - end)) <= delta.ce + lost;
   }
 }

@@ -151,6 +151,13 @@ describe("the nonce's sender", () => {
     expect(failures(call)).toMatchObject([{ reason: 'nonce-mismatch' }]);
   });
 
+  it('does not take the first counters that it sees at face value, as they may have wrapped', () => {
+    const call = startEcnCall({ ecn: { nonce: true }, feedback: 'ecn', path: { loss: 0.5 } });
+    call.backward.edit = editCounters((counts) => ({ ...counts, lost: (counts.lost - 20) & 0xffff }));
+    call.clock.advance(5000);
+    expect(failures(call)).toEqual([]);
+  });
+
   it.each([
     ['sends no nonce', {}],
     ['uses another block type', { nonce: true, nonceBlockType: 200 }],
