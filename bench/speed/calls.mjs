@@ -1,0 +1,111 @@
+// A server that sends each call's audio back, on one port. Its peers are another process: see callers.c.
+import assert from 'node:assert/strict';
+import { spawn } from 'node:child_process';
+import dgram from 'node:dgram';
+import { once } from 'node:events';
+import { createInterface } from 'node:readline';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { openPort } from 'ecn-rtp';
+import { cpuNs } from './meter.mjs';
+
+const HOST = '127.0.0.1';
+const PACKETS_PER_SECOND = 50;
+const RECEIVE_BUFFER_BYTES = 4 << 20;
+/** As in callers.c. */
+const FIRST_SSRC = 0xca110000;
+
+const SERVERS = {
+  async sessions(onPacket) {
+    const port = openPort({ address: HOST, recvBufferSize: RECEIVE_BUFFER_BYTES });
+    const sessions = [];
+    return {
+      port: port.address().port,
+      addCall(remotePort, i) {
+        const session = port.createSession({
+          remote: { address: HOST, port: remotePort },
+          ssrc: FIRST_SSRC + 2 * i,
+          controller: 'fixed',
+          reducedSize: true,
+          // The callers mark every packet, and their feedback is ours mirrored, so we must too.
+          ecn: { method: 'leap' },
+        });
+        const stream = session.addStream({ payloadType: 0, clockRate: 8000 });
+        session.on('rtp', ({ data }) => {
+          onPacket();
+          stream.forward(data);
+        });
+        sessions.push(session);
+      },
+      /** Calls in which ECN, feedback or the breakers are not at work, or a breaker has tripped. */
+      countUnhealthy: () =>
+        sessions.filter((session) => {
+          const { ecn, breakers, outbound, transport } = session.getStats();
+          const hasFeedback = transport.ccfbMessagesSent > 0 && transport.ccfbMessagesReceived > 0;
+          const isRunning = breakers !== null && outbound[0].stoppedBy === null;
+          return !(ecn.state === 'active' && hasFeedback && isRunning && transport.malformed === 0);
+        }).length,
+      close: () => port.close(),
+    };
+  },
+
+  async echo(onPacket) {
+    const socket = dgram.createSocket({ type: 'udp4', recvBufferSize: RECEIVE_BUFFER_BYTES });
+    socket.on('message', (bytes, { port, address }) => {
+      onPacket();
+      socket.send(bytes, port, address);
+    });
+    await once(socket.bind(0, HOST), 'listening');
+    return { port: socket.address().port, addCall() {}, close: () => socket.close() };
+  },
+};
+
+async function liveBytes() {
+  // Buffers are freed in the background, after the collection that finds them dead.
+  globalThis.gc();
+  await sleep(10);
+  globalThis.gc();
+  const { heapUsed, external } = process.memoryUsage();
+  return heapUsed + external;
+}
+
+/** Calls join during the first half of `warmUpSeconds`. In an idle call only RTCP flows. */
+export async function calls({ server: kind, calls: callCount, isIdle, warmUpSeconds, seconds, program }) {
+  let packets = 0;
+  const server = await SERVERS[kind](() => packets++);
+  const [firstRound, rounds] = [warmUpSeconds, warmUpSeconds + seconds].map((time) =>
+    Math.ceil(time * PACKETS_PER_SECOND),
+  );
+  const callers = spawn(program, [server.port, callCount, firstRound, rounds, isIdle ? 0 : 1], {
+    stdio: ['pipe', 'pipe', 'inherit'],
+  });
+  const lines = createInterface({ input: callers.stdout })[Symbol.asyncIterator]();
+  const nextLine = async () =>
+    JSON.parse((await lines.next()).value ?? assert.fail('The callers ended early'));
+  const sample = () => ({ ns: cpuNs(), ms: performance.now(), packets });
+
+  const ports = await nextLine();
+  const emptyBytes = await liveBytes();
+  ports.forEach(server.addCall);
+  callers.stdin.end('\n');
+  await nextLine();
+  const start = sample();
+  await nextLine();
+  const end = sample();
+  const { sent, returned, marked } = await nextLine();
+
+  const elapsedSeconds = (end.ms - start.ms) / 1e3;
+  const served = end.packets - start.packets;
+  // An overloaded server is charged for the packets that it served, not for those that it was sent.
+  const callSeconds = isIdle ? callCount * elapsedSeconds : served / PACKETS_PER_SECOND;
+  const result = {
+    usPerCallSecond: (end.ns - start.ns) / 1e3 / callSeconds,
+    cores: (end.ns - start.ns) / 1e9 / elapsedSeconds,
+    ...(!isIdle && { packetsPerSecond: served / elapsedSeconds / callCount, lost: sent - returned }),
+  };
+  if (kind === 'sessions') {
+    result.kBPerCall = ((await liveBytes()) - emptyBytes) / 1e3 / callCount;
+    if (!isIdle) Object.assign(result, { unhealthy: server.countUnhealthy(), unmarked: returned - marked });
+  }
+  server.close();
+  return result;
+}
