@@ -6,6 +6,7 @@ import { codedError, invalidArgument } from '../errors.js';
 import { SendHistory } from '../feedback/history.js';
 import { UDP_IP_BYTES } from '../feedback/recorder.js';
 import { Ecn } from '../marks.js';
+import type { Feedback } from '../packet-results.js';
 import { findNonceBlock } from '../wire/nonce-block.js';
 import { RoundTripMeter } from '../wire/round-trip.js';
 import type { CongestionFeedback, RtcpPacket } from '../wire/rtcp/types.js';
@@ -161,11 +162,17 @@ export class Outbound {
     const reports = streamReports(packets);
     for (const report of reports) this.#onReport(report, now);
     if (this.ecn) this.#judgeEcn(this.ecn, packets, reports, now);
+    if (this.#isCeForged) for (const report of reports) report.ecn = undefined;
     if (this.breaker) this.#obey(this.breaker.judge(packets, reports, now));
   }
 
   get #isL4s(): boolean {
     return this.#wantsL4s && this.#reportsWithoutCcfb < REPORTS_TO_LEAVE_L4S;
+  }
+
+  /** We no longer mark, so no queue can have set the CE that still arrives. Congestion shows as loss. */
+  get #isCeForged(): boolean {
+    return this.ecn?.status.reason === 'all-ce' && this.ecn.status.state !== 'probing';
   }
 
   #transmit(stream: LocalStream, data: Buffer, needsSequence: boolean, waitedMs: number, now: number): void {
@@ -220,7 +227,7 @@ export class Outbound {
     this.#countReportsWithoutCcfb(0);
     this.rttMs = feedback.rttMs ?? this.rttMs;
     this.ecn?.onResults(this.#participantOf(packet.ssrc) ?? this.ecn.solePeer, feedback.results, now);
-    this.#rate?.onFeedback(feedback, now);
+    this.#control(feedback, now);
   }
 
   #onReport(report: StreamReport, now: number): void {
@@ -235,6 +242,11 @@ export class Outbound {
     if (!feedback) return;
     // A peer that never sent any gets no grace.
     this.#countReportsWithoutCcfb(this.#lastCcfbAt < 0 ? REPORTS_TO_LEAVE_L4S : this.#reportsWithoutCcfb + 1);
+    this.#control(feedback, now);
+  }
+
+  #control(feedback: Feedback, now: number): void {
+    if (this.#isCeForged) for (const result of feedback.results) result.ecn = undefined;
     this.#rate?.onFeedback(feedback, now);
   }
 

@@ -118,6 +118,15 @@ describe('failure detection', () => {
     expect(call.verdicts).toEqual([]);
   });
 
+  it('gets its rate back on a path that goes on setting CE on unmarked packets', () => {
+    const call = startEcnCall({ sender: { controller: 'scream' }, bitsPerSecond: 1e6, source: {} });
+    call.clock.advance(3000);
+    onPath('ceOnAll')(call);
+    call.clock.advance(22_000);
+    expect(failures(call)).toMatchObject([{ reason: 'all-ce' }]);
+    expect(call.stream.targetBitsPerSecond).toBeGreaterThan(500_000);
+  });
+
   it('names counters that do not add up', () => {
     const call = startEcnCall({ feedback: 'ecn' });
     call.clock.advance(2000);
