@@ -7,6 +7,7 @@ import { type OnProgress, openInput } from './capture/input.js';
 import { captureReport } from './report/capture-report.js';
 import { reportOption, writeReport } from './report/report-file.js';
 import { Timeline } from './report/timeline.js';
+import { roundFractions } from './report/words.js';
 import { formatStreams } from './stream-counts.js';
 import { ExitStatus, printResult, say, showLive } from './terminal.js';
 
@@ -55,13 +56,6 @@ function progressMeter(): OnProgress {
   };
 }
 
-/** To the microsecond: the digits beyond are noise of the arithmetic. */
-function roundTimes<T>(result: T): T {
-  return JSON.parse(JSON.stringify(result), (_, value) =>
-    typeof value === 'number' && !Number.isInteger(value) ? Number(value.toFixed(3)) : value,
-  );
-}
-
 async function inspect(file: string, { ssrc, maxLoss, maxRtt, report, json }: InspectFlags): Promise<void> {
   const timeline = report ? new Timeline() : undefined;
   const usability =
@@ -77,7 +71,7 @@ async function inspect(file: string, { ssrc, maxLoss, maxRtt, report, json }: In
   }
 
   if (report && timeline) writeReport(report, captureReport(basename(file), inspection, timeline));
-  if (json) return printResult(true, roundTimes(inspection), []);
+  if (json) return printResult(true, roundFractions(inspection), []);
   const { headline, details } = judgeStreams(streams);
   printResult(false, inspection, [
     headline,

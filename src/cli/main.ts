@@ -2,6 +2,7 @@
 import { Command, CommanderError } from 'commander';
 import { defineDemo } from './demo.js';
 import { defineInspect } from './inspect.js';
+import { defineProbe } from './probe.js';
 import { defineRecv } from './recv.js';
 import { defineSend } from './send.js';
 import { ExitStatus, printResult, say } from './terminal.js';
@@ -35,7 +36,7 @@ const program = new Command('ecn-rtp')
   .addHelpText('after', '\nExit status: 0 done, 1 failed, 2 wrong usage, 3 stopped by a circuit breaker.')
   .configureOutput({ outputError: () => {} })
   .exitOverride();
-for (const define of [defineDemo, defineRecv, defineSend, defineInspect]) define(program);
+for (const define of [defineDemo, defineRecv, defineSend, defineProbe, defineInspect]) define(program);
 
 // A reader such as `head` may leave before we have finished.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});

@@ -1,9 +1,11 @@
 import { type Command, Option } from 'commander';
+import type { ArrivalInfo } from '../session/events.js';
 import { openPort } from '../session/port.js';
 import type { InboundStats } from '../session/statistics.js';
-import type { UdpSession } from '../session/udp-session.js';
+import type { RemoteAddress, UdpSession } from '../session/udp-session.js';
 import { durationOption, jsonOption, parsePort, resolveHost } from './arguments.js';
 import { formatEndpoint, formatRate } from './format.js';
+import { answerProbe } from './probe/dscp-echo.js';
 import { rateMeter, runUntil } from './run-until.js';
 import { COUNTS, formatStreams, type StreamCounts } from './stream-counts.js';
 import { printResult, say, showLive } from './terminal.js';
@@ -24,7 +26,7 @@ type Totals = Map<number, StreamCounts & { bytes: number }>;
 export function defineRecv(program: Command): void {
   program
     .command('recv')
-    .description('receive RTP, count its marks, and send feedback to its source')
+    .description('receive RTP, count its marks, send feedback to its source, and answer probes')
     .requiredOption('--port <number>', 'the UDP port for RTP and RTCP; 0 takes any', (text) =>
       parsePort(text),
     )
@@ -60,6 +62,12 @@ async function recv(flags: RecvFlags): Promise<void> {
   const finished: Totals = new Map();
   let malformed = 0;
 
+  // Through the port, as what a session sends for us would add to the RTCP that it may send to that address.
+  const answer = (request: Buffer, { ecn, dscp }: ArrivalInfo, from: RemoteAddress): void => {
+    const response = answerProbe(request, { ...from, ecn, dscp });
+    if (response && from.port !== 0) port.sendDatagram(response, from);
+  };
+
   port.on('peer', (remote) => {
     if (sessions.size >= MAX_PEERS) return;
     const session = port.createSession({
@@ -71,9 +79,11 @@ async function recv(flags: RecvFlags): Promise<void> {
     sessions.add(session);
     session.once('rtp', () => say(`receiving from ${formatEndpoint(remote)}`));
     session.on('malformed', () => malformed++);
+    session.on('datagram', (data, info) => answer(data, info, remote));
   });
-  port.on('datagram', (_, { kind }) => {
-    if (kind === 'unknown') malformed++;
+  port.on('datagram', (data, info) => {
+    if (info.kind === 'unknown') malformed++;
+    else answer(data, info, info);
   });
 
   /** Also closes the sessions whose peer has gone. */

@@ -1,11 +1,8 @@
 import { describeTrip, formatEndpoint, formatMs, formatRate, formatSeconds, formatSsrc } from '../format.js';
-import type { Verdict } from '../report/page.js';
-import { formatCount, formatShare } from '../report/words.js';
+import { describeCe, type Verdict, verdictOnLoss } from '../report/verdict.js';
+import { formatCount } from '../report/words.js';
 import type { InspectedStream } from './captured-stream.js';
 import type { MarkComparison } from './feedback-audit.js';
-
-/** Loss from which a call is heard or seen to suffer. */
-const NOTICEABLE_LOSS = 0.01;
 
 const WITHOUT_FEEDBACK: Record<InspectedStream['rtcp'], string> = {
   readable: 'no report about this stream',
@@ -68,7 +65,7 @@ export function judgeStreams(streams: readonly InspectedStream[]): Verdict {
   const ce = sum((stream) => Math.max(stream.ce, stream.feedback?.ce ?? 0));
   const ecn =
     ce > 0
-      ? `The network signalled congestion with CE on ${formatShare(ce, packets)} of the packets.`
+      ? describeCe(ce, packets)
       : sum((stream) => stream.notEct) === packets
         ? 'No captured packet carried an ECN mark.'
         : 'ECN was in use, and no packet was marked CE.';
@@ -92,13 +89,6 @@ export function judgeStreams(streams: readonly InspectedStream[]): Verdict {
     return verdict('bad', headline, `Its feedback ${describeMarks(feedback.marks)}.`);
   }
   const worst = streams.reduce((a, b) => (lossOf(b) > lossOf(a) ? b : a));
-  if (lossOf(worst) >= NOTICEABLE_LOSS)
-    return verdict(
-      'warning',
-      `Stream ${formatSsrc(worst.ssrc)} lost ${formatShare(lossOf(worst), 1)} of its packets.`,
-    );
-  return verdict(
-    'good',
-    lost === 0 ? 'No packet was lost.' : 'Every stream lost less than 1% of its packets.',
-  );
+  const { level, headline } = verdictOnLoss(worst.ssrc, lossOf(worst));
+  return verdict(level, headline);
 }

@@ -6,16 +6,11 @@ import { type Chart, chartsOf } from './charts.js';
 import { type Drawing, draw } from './draw.js';
 import { LEVEL_COLOURS, STYLE } from './style.js';
 import type { Timeline } from './timeline.js';
+import type { Verdict } from './verdict.js';
 import { formatCount } from './words.js';
 
 const MAX_EVENTS = 50;
 const MAX_ROWS = 100;
-
-export interface Verdict {
-  level: 'good' | 'warning' | 'bad';
-  headline: string;
-  details: string[];
-}
 
 export interface ReportEvent {
   atMs: number;

@@ -1,0 +1,61 @@
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { gzipSync } from 'node:zlib';
+import { describe, expect, it } from 'vitest';
+import { pcap, range, voice } from './capture-files.js';
+import { run, temporaryPath } from './command.js';
+
+const CAPTURE = pcap(voice([...range(5), ...range(4, 6)], { ecn: 1 }));
+const STREAM = { ssrc: 7, packets: 9, lost: 1, duplicates: 0, notEct: 0, ect0: 0, ect1: 9, ce: 0 };
+
+function fileWith(bytes, name = 'call.pcap') {
+  const path = temporaryPath(name);
+  writeFileSync(path, bytes);
+  return path;
+}
+
+describe('ecn-rtp inspect', () => {
+  it('reads a file or standard input, plain or gzipped', async () => {
+    for (const bytes of [CAPTURE, gzipSync(CAPTURE)]) {
+      const expected = {
+        status: 0,
+        stderr: expect.not.stringContaining('warning'),
+        json: { streams: [STREAM] },
+      };
+      expect(await run(['inspect', fileWith(bytes), '--json'])).toMatchObject(expected);
+      expect(await run(['inspect', '-', '--json'], bytes)).toMatchObject(expected);
+    }
+  });
+
+  it('reads files of many chunks', async () => {
+    const long = pcap(voice(range(2000), { header: { bytes: 1200 } }));
+    for (const bytes of [long, gzipSync(long, { level: 0 })]) {
+      const { json } = await run(['inspect', fileWith(bytes), '--json']);
+      expect(json).toMatchObject({ streams: [{ packets: 2000, lost: 0 }], warnings: [] });
+    }
+  });
+
+  it('puts the verdict first, and warns of a cut file', async () => {
+    const { status, stdout, stderr } = await run(['inspect', '-'], CAPTURE.subarray(0, -1));
+    expect(status).toBe(0);
+    expect(stdout).toMatch(/^Stream 0x00000007 lost 11\.1% of its packets\./);
+    expect(stderr).toContain('warning: the capture ends in the middle of a packet');
+  });
+
+  it.each([
+    ['ERR_NOT_A_CAPTURE', () => fileWith('some text')],
+    ['ERR_NO_RTP', () => fileWith(pcap([]))],
+    ['ENOENT', () => temporaryPath('\x1b[2Jmissing')],
+  ])('fails with %s and one harmless line', async (code, path) => {
+    const report = temporaryPath('call.html');
+    const { status, stderr, json } = await run(['inspect', path(), '--json', '--report', report]);
+    expect([status, json.error.code, existsSync(report)]).toEqual([1, code, false]);
+    expect(stderr).toMatch(/^ecn-rtp: [ -~]+\n$/);
+  });
+
+  it('refuses a report that would overwrite a capture, or that cannot be written', async () => {
+    const path = fileWith(CAPTURE);
+    for (const report of [path, temporaryPath('missing/call.html')])
+      expect((await run(['inspect', path, '--report', report])).status).toBe(2);
+    expect(readFileSync(path)).toEqual(CAPTURE);
+  });
+});

@@ -1,0 +1,135 @@
+import { createHash } from 'node:crypto';
+import { describe, expect, it } from 'vitest';
+import { hex, inspect, pack, pcap, range, rtp, voice } from './capture-files.js';
+
+const streamsIn = async (packets, options) => (await inspect(pcap(packets), options)).streams;
+const noise = (seed) => createHash('sha512').update(`${seed}`).digest();
+
+describe('a stream', () => {
+  it('counts loss, duplicates and reordering across a wrap, from its first packet', async () => {
+    const sequences = [65533, 65533, 65535, 65534, 0, 3, 2, 4, 4, 7];
+    const packets = voice(sequences).map((packet, i) => ({ ...packet, ecn: i % 4 }));
+    expect(await streamsIn(packets)).toMatchObject([
+      { packets: 10, lost: 3, duplicates: 2, reordered: 2, notEct: 3, ect1: 3, ect0: 2, ce: 2 },
+    ]);
+  });
+
+  it('has the rate of G.711 with its RTP header', async () => {
+    expect(await streamsIn(voice(range(50)))).toMatchObject([{ bitsPerSecond: 68_800, maxJitterMs: 0 }]);
+  });
+
+  it('is one SSRC on one 5-tuple', async () => {
+    const others = [{ ports: [4002, 5004] }, { to: 3 }, { header: { ssrc: 8 } }];
+    const packets = [{}, ...others].flatMap((fields) => voice(range(5), fields));
+    expect((await streamsIn(packets)).map((stream) => stream.packets)).toEqual([5, 5, 5, 5]);
+    expect(await streamsIn(packets, { ssrc: 8 })).toMatchObject([{ ssrc: 8 }]);
+  });
+});
+
+describe('jitter', () => {
+  // Every other packet is 4 ms late, so |D| is always 4 and RFC 3550's J tends to that.
+  const wobbling = (clockRate, payloadType) =>
+    range(300).map((sequence) => ({
+      atMs: 20 * sequence + 4 * (sequence % 2),
+      payload: rtp({ sequence, payloadType, timestamp: (sequence * clockRate) / 50 }),
+    }));
+  const maxJitterMs = expect.closeTo(4, 3);
+
+  it.each([
+    [8000, 8, 'payload-type'],
+    [48_000, 111, 'estimate'],
+    [44_100, 97, 'estimate'],
+    [90_000, 96, 'estimate'],
+  ])('at %i Hz', async (clockRate, payloadType, clockRateFrom) => {
+    expect(await streamsIn(wobbling(clockRate, payloadType))).toMatchObject([
+      { clockRate, clockRateFrom, maxJitterMs },
+    ]);
+  });
+
+  it('is unknown at an unusual clock rate, until SDP in SIP tells it', async () => {
+    const media = wobbling(12_000, 100);
+    expect(await streamsIn(media)).toMatchObject([{ clockRate: null, meanJitterMs: null }]);
+    const sdp =
+      'v=0\r\nm=video 6000 RTP/AVP 100\r\na=rtpmap:100 VP8/90000\r\nm=audio 5004 RTP/AVP 100\r\na=rtpmap:100 SILK/12000\r\n';
+    for (const start of ['INVITE sip:b@example.org SIP/2.0', 'SIP/2.0 200 OK']) {
+      const sip = { atMs: 0, ports: [5060, 5060], payload: Buffer.from(`${start}\r\n\r\n${sdp}`) };
+      expect(await streamsIn([sip, ...media])).toMatchObject([
+        { clockRate: 12_000, clockRateFrom: 'sdp', maxJitterMs },
+      ]);
+    }
+  });
+
+  it('leaves out key presses, whose timestamp stands still', async () => {
+    const packets = voice(range(50));
+    for (const sequence of range(10, 20))
+      packets[sequence].payload = rtp({ sequence, payloadType: 101, timestamp: 3200 });
+    expect(await streamsIn(packets)).toMatchObject([{ payloadTypes: [0, 101], maxJitterMs: 0 }]);
+  });
+});
+
+describe('what is not RTP', () => {
+  const dns = (i) =>
+    Buffer.concat([
+      pack([
+        [2, 0x8000],
+        [2, 0x8180 + (i % 4)],
+      ]),
+      hex('0001 0001 0000 0000'),
+      noise(i),
+    ]);
+  it.each([
+    ['DNS answers whose ID and flags look like it', dns, [53, 40000]],
+    [
+      'DNS queries on another port',
+      (i) => Buffer.concat([noise(i).subarray(0, 2), hex('0100 0001 0000 0000 0000 00')]),
+    ],
+    [
+      'QUIC long headers without the fixed bit',
+      (i) => Buffer.concat([hex('80 00000001 08 0102030405060708'), noise(i)]),
+    ],
+    ['QUIC short headers', (i) => Buffer.concat([hex('41 0102030405060708'), noise(i)])],
+    ['STUN', (i) => Buffer.concat([hex('0001 0000 2112a442'), noise(i).subarray(0, 12)])],
+    [
+      'ESP',
+      (i) =>
+        Buffer.concat([
+          hex('80001234'),
+          pack([
+            [4, i],
+            [4, 0],
+          ]),
+          noise(i),
+        ]),
+    ],
+    ['noise with a fixed type and SSRC', (i) => noise(i).fill(0x80, 0, 1).fill(0, 1, 2).fill(1, 8, 12)],
+    ['noise', noise],
+  ])('%s', async (_, payloadOf, ports) => {
+    const inspection = await inspect(
+      pcap(range(2000).map((i) => ({ atMs: i, ports, payload: payloadOf(i) }))),
+    );
+    expect(inspection).toMatchObject({ streams: [], rtcp: { readable: 0, encrypted: 0, malformed: 0 } });
+  });
+});
+
+describe('limits', () => {
+  const short = (ssrc, ports, count = 3) => voice(range(count), { ports, header: { ssrc, bytes: 12 } });
+
+  it.each([
+    [8192, (i) => short(1, [10_000 + i, 5004]), 6],
+    [1024, (i) => short(i, undefined, 4), 8],
+  ])('keeps %i streams and counts what it leaves out', async (limit, streamOf, leftOut) => {
+    const { streams, warnings } = await inspect(pcap(range(limit + 2).flatMap(streamOf)));
+    expect(streams).toHaveLength(limit);
+    expect(warnings).toMatchObject([
+      { code: 'too-many-streams', message: expect.stringContaining(`${leftOut} packets`) },
+    ]);
+  });
+
+  it('finds a stream after a flood of flows that look like RTP once', async () => {
+    const flood = range(33_000, 100).flatMap((ssrc) => short(ssrc, [1, 2], 1));
+    expect(await inspect(pcap([...flood, ...voice(range(5))]))).toMatchObject({
+      streams: [{ packets: 5 }],
+      warnings: [{ code: 'too-many-flows' }],
+    });
+  });
+});

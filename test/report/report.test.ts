@@ -1,0 +1,119 @@
+import { describe, expect, it } from 'vitest';
+import { CallRecorder } from '../../src/cli/report/call-recorder.js';
+import { captureReport } from '../../src/cli/report/capture-report.js';
+import { chartsOf } from '../../src/cli/report/charts.js';
+import { renderPage } from '../../src/cli/report/page.js';
+import { MAX_BINS, Timeline } from '../../src/cli/report/timeline.js';
+import { inspect, pcap, range, voice } from '../inspect/capture-files.js';
+import { startCall } from '../support/call.js';
+
+const sum = (values) => values.reduce((total, value) => total + (value || 0), 0);
+
+function lineOf({ timeline, observed }, title, label) {
+  const { unit, lines } = chartsOf(timeline, observed).charts.find((chart) => chart.title === title);
+  return { unit, values: lines.find((line) => line.label.startsWith(label)).values };
+}
+
+async function reportOn(packets, name = 'call.pcap') {
+  const timeline = new Timeline();
+  return captureReport(name, await inspect(pcap(packets), { timeline }), timeline);
+}
+
+describe('a timeline', () => {
+  it('keeps its sums and peaks in a fixed room, over a week', () => {
+    const timeline = new Timeline();
+    const samples = 7 * 24 * 120;
+    for (const i of range(samples)) {
+      timeline.add('bytes', 3, 30_000 * i);
+      timeline.peak('rttMs', i === 17 ? 900 : 20, 30_000 * i);
+    }
+    expect(timeline.values('bytes').length).toBeLessThanOrEqual(MAX_BINS);
+    expect(sum(timeline.values('bytes'))).toBe(3 * samples);
+    expect(timeline.values('rttMs').slice(0, 2)).toEqual([900, 20]);
+  });
+
+  it('spreads an amount by time', () => {
+    const timeline = new Timeline();
+    timeline.spread('lost', 9, 100, 550);
+    expect(timeline.values('lost')).toEqual([2, 4, 3].map((value) => expect.closeTo(value)));
+  });
+});
+
+describe('the report on a capture', () => {
+  it('draws rate, marks and loss where they happened', async () => {
+    const packets = voice(range(50), { ecn: 2 }).filter((_, i) => i !== 22 && i !== 23);
+    packets[13].ecn = 3;
+    const report = await reportOn(packets);
+    expect(lineOf(report, 'Rate', 'captured')).toMatchObject({
+      unit: 'kbit/s',
+      values: { 0: 68.8, 2: 55.04 },
+    });
+    expect(lineOf(report, 'ECN marks', 'CE').values).toEqual([0, 10, 0, 0, 0]);
+    expect(lineOf(report, 'Loss', 'missing').values).toEqual([0, 0, 20, 0, 0]);
+  });
+
+  it('does not draw a late packet as lost', async () => {
+    const report = await reportOn(voice([...range(8), ...range(10, 9), 8, 19]));
+    expect(sum(lineOf(report, 'Loss', 'missing').values)).toBe(0);
+  });
+
+  it('shortens a long silence, and says so', async () => {
+    const report = await reportOn([...voice(range(51)), ...voice(range(51), { startMs: 3_601_000, to: 3 })]);
+    expect(report.timeline.durationMs).toBe(4000);
+    expect(renderPage(report)).toContain('leave out 3598.0 s without RTP');
+  });
+
+  it('stays small with many streams over a long time', async () => {
+    const calls = range(1000).flatMap((i) =>
+      voice(range(3), { startMs: 50_000 * i, ports: [10_000 + i, 5004] }),
+    );
+    const page = renderPage(await reportOn(calls));
+    expect(page.length).toBeLessThan(150_000);
+    expect(page).toContain('900 smaller streams left out');
+  });
+
+  it('keeps a file name as text', async () => {
+    const page = renderPage(await reportOn(voice(range(5)), '</title><img src=x>\u202e'));
+    expect(page).not.toMatch(/<img|\u202e/);
+  });
+});
+
+describe('the report on a call', () => {
+  function record(options, act = () => {}) {
+    const call = startCall(options);
+    const recorder = new CallRecorder(call.sender, call.clock);
+    call.clock.advance(5000);
+    act(call);
+    return recorder.finish('a call');
+  }
+
+  it("shows the rate sent and the path's round trip", () => {
+    const report = record({ bitsPerSecond: 2e6 });
+    expect(report.verdict).toMatchObject({ level: 'good', headline: 'No packet was lost.' });
+    expect(sum(lineOf(report, 'Rate', 'sent').values.slice(5, 15)) / 10).toBeCloseTo(2, 1);
+    expect(lineOf(report, 'Delay', 'round trip').values.findLast(Boolean)).toBeCloseTo(40, -0.5);
+  });
+
+  it('leads with a breaker that tripped', () => {
+    const report = record({}, ({ backward, clock }) => {
+      backward.conditions.loss = 1;
+      clock.advance(20_000);
+    });
+    expect(report.verdict).toMatchObject({
+      level: 'bad',
+      details: { 0: expect.stringContaining('rtcp-timeout') },
+    });
+    expect(report.events.filter(({ level }) => level === 'bad')).toHaveLength(1);
+  });
+
+  it.each([
+    [/without ECN/, { middlebox: () => 0 }],
+    [/no report/, { loss: 1 }],
+    [/lost \d+\.\d% of its packets/, { loss: 0.05 }],
+  ])('warns: %s', (headline, path) => {
+    expect(record({ path }).verdict).toMatchObject({
+      level: 'warning',
+      headline: expect.stringMatching(headline),
+    });
+  });
+});
