@@ -1,42 +1,26 @@
-import { checkInteger, checkNumber, codedError } from '../errors.js';
+import { checkInteger, checkNumber, codedError, invalidArgument } from '../errors.js';
 import { RoundTripMeter } from '../wire/round-trip.js';
 import { parseRtcp } from '../wire/rtcp/index.js';
-import type { ReportBlock, RtcpPacket } from '../wire/rtcp/types.js';
+import type { RtcpPacket } from '../wire/rtcp/types.js';
 import { type StreamReport, streamReports } from '../wire/rtcp-summary.js';
 import { RtpHeader } from '../wire/rtp.js';
-import { difference32 } from '../wire/serial.js';
-import { ReceiverWatch } from './receiver-watch.js';
 import { RtcpTimeout } from './rtcp-timeout.js';
-import { SendMeter } from './send-meter.js';
 import { type RtcpIntervals, type Settings, settingsFrom } from './settings.js';
+import { sortReports } from './sort-reports.js';
+import { StreamWatch } from './stream-watch.js';
 import type { BreakerLevels, BreakerOptions, BreakerStreamOptions, BreakerVerdict, Trip } from './types.js';
 
 const MAX_STREAMS = 1024;
-const MAX_RECEIVERS = 256;
-/** At the limit, a receiver silent for this long makes room for a new one. */
-const RECEIVER_TIMEOUT_MS = 25_000;
-/** A report with this many blocks may have left ours out for lack of room (RFC 3550 §6.4). */
-const CROWDED_REPORT_BLOCKS = 16;
 const REDUCTION = 10;
 
 interface Endpoint {
   address: string;
-  port: number;
+  port?: number;
 }
 
 export interface CircuitBreakerOptions extends BreakerOptions, RtcpIntervals {
-  /** Where the peer's RTCP comes from. With it, `receivedRtcp` ignores every other source. */
+  /** Where the peer's RTCP comes from; any port, if none is given. `receivedRtcp` ignores every other source. */
   peer?: Endpoint;
-}
-
-interface Stream {
-  readonly ssrc: number;
-  readonly group: string | undefined;
-  readonly meter: SendMeter;
-  readonly receivers: Map<number, ReceiverWatch>;
-  state: 'sending' | 'reduced' | 'stopped';
-  /** The stamp of the newest feedback message, to tell a replay. */
-  feedbackStamp: number | undefined;
 }
 
 const header = new RtpHeader();
@@ -46,13 +30,13 @@ export class CircuitBreaker {
   readonly #settings: Settings;
   readonly #peer: Endpoint | undefined;
   /** Keyed by `ssrc | 0`, which stays a small integer. */
-  readonly #streams = new Map<number, Stream>();
+  readonly #streams = new Map<number, StreamWatch>();
   readonly #roundTrips = new RoundTripMeter();
   readonly #rtcpTimeout: RtcpTimeout;
 
   constructor(options: CircuitBreakerOptions = {}) {
     this.#settings = settingsFrom(options);
-    this.#peer = options.peer;
+    this.#peer = options.peer === undefined ? undefined : checkEndpoint('peer', options.peer);
     this.#rtcpTimeout = new RtcpTimeout(this.#settings);
   }
 
@@ -62,7 +46,7 @@ export class CircuitBreaker {
   }
 
   removeStream(ssrc: number): void {
-    this.#streams.delete(ssrc | 0);
+    this.#streams.delete(checkInteger('ssrc', ssrc, 0, 0xffffffff) | 0);
   }
 
   /** Call it for every RTP or SRTP packet sent. */
@@ -78,8 +62,10 @@ export class CircuitBreaker {
   /** Call it for every RTCP datagram received, after decryption. Malformed parts are passed over. */
   receivedRtcp(datagram: Uint8Array, now: number, from?: Endpoint): BreakerVerdict[] {
     checkNumber('now', now, 0);
-    const peer = this.#peer;
-    if (peer && (from?.address !== peer.address || from.port !== peer.port)) return [];
+    if (this.#peer) {
+      const { address, port } = checkEndpoint('from, with the peer option,', from);
+      if (address !== this.#peer.address || port !== (this.#peer.port ?? port)) return [];
+    }
     const { packets } = parseRtcp(datagram);
     return this.judge(packets, streamReports(packets), now);
   }
@@ -92,21 +78,17 @@ export class CircuitBreaker {
   /** Checks the RTCP timeout. Call it at `nextDeadline`, or simply every second. */
   poll(now: number): BreakerVerdict[] {
     const trip = this.#rtcpTimeout.check(checkNumber('now', now, 0));
-    const running = trip ? [...this.#streams.values()].filter(({ state }) => state !== 'stopped') : [];
+    const running = trip ? this.#running() : [];
     return trip && running.length > 0 ? [this.#decide(trip, running, now)] : [];
   }
 
   /** How close each breaker is to tripping, for the worst stream and receiver, or for one stream. */
   levels(now: number, ssrc?: number): BreakerLevels {
-    const levels = {
-      rtcpTimeout: this.#rtcpTimeout.level(now),
-      mediaTimeout: 0,
-      congestion: 0,
-      usability: 0,
-    };
+    const rtcpTimeout = this.#rtcpTimeout.level(checkNumber('now', now, 0));
+    const levels = { rtcpTimeout, mediaTimeout: 0, congestion: 0, usability: 0 };
     for (const stream of this.#streams.values()) {
       if (ssrc !== undefined && stream.ssrc !== ssrc) continue;
-      for (const watch of stream.receivers.values()) {
+      for (const watch of stream.liveReceivers(now)) {
         levels.mediaTimeout = Math.max(levels.mediaTimeout, watch.mediaTimeout.level);
         levels.congestion = Math.max(levels.congestion, watch.congestion.level);
         levels.usability = Math.max(levels.usability, watch.usability?.level ?? 0);
@@ -115,9 +97,9 @@ export class CircuitBreaker {
     return levels;
   }
 
-  /** @internal */
+  /** @internal With no RTCP bandwidth for senders there is no Td, and the last one stands. */
   set rtcpIntervalMs(Td: number) {
-    this.#settings.Td = Td;
+    if (Number.isFinite(Td)) this.#settings.Td = Td;
   }
 
   /** @internal */
@@ -134,103 +116,37 @@ export class CircuitBreaker {
 
   /** @internal */
   judge(packets: readonly RtcpPacket[], reports: readonly StreamReport[], now: number): BreakerVerdict[] {
+    const { hasReport, hasFeedback, trips } = sortReports(this.#streams, packets, reports, now);
+    if (hasReport || (hasFeedback && this.#settings.rules.hearsBareFeedback)) this.#rtcpTimeout.heard(now);
+
     const verdicts: BreakerVerdict[] = [];
-    const apply = (trip: Trip | undefined, stream: Stream): void => {
-      if (trip && stream.state !== 'stopped') verdicts.push(this.#decide(trip, this.#groupOf(stream), now));
-    };
-
-    let isHeard = false;
-    let isStale = false;
-    for (const { ssrc, reporter, block, ecn } of reports) {
-      const stream = this.#streams.get(ssrc | 0);
-      if (!block || !stream || stream.meter.packets === 0) continue;
-      const watch = this.#watchIfFresh(stream, reporter, block, now);
-      isStale ||= !watch;
-      isHeard ||= watch !== undefined;
-      apply(watch?.onBlock(block, ecn, now), stream);
+    for (const [stream, trip] of trips) {
+      // One verdict a datagram: a second trip in the same group must not turn a cut into a stop.
+      if (stream.state === 'stopped' || verdicts.some(({ ssrcs }) => ssrcs.includes(stream.ssrc))) continue;
+      const { group } = stream;
+      const streams = group === undefined ? [stream] : this.#running().filter((s) => s.group === group);
+      verdicts.push(this.#decide(trip, streams, now));
     }
-
-    for (const packet of isStale ? [] : packets) {
-      if (packet.type === 'bye') {
-        for (const { receivers } of this.#streams.values())
-          for (const ssrc of packet.ssrcs) receivers.delete(ssrc);
-      } else if (packet.type === 'sr' || packet.type === 'rr') {
-        const blocks = reports.filter(({ reporter, block }) => block && reporter === packet.ssrc);
-        const isAboutOthers = blocks.length > 0 && !blocks.some(({ ssrc }) => this.#streams.has(ssrc | 0));
-        if (isAboutOthers || blocks.length >= CROWDED_REPORT_BLOCKS) continue;
-        for (const stream of this.#streams.values()) {
-          const watch = stream.receivers.get(packet.ssrc);
-          if (!watch || blocks.some(({ ssrc }) => ssrc === stream.ssrc)) continue;
-          isHeard = true;
-          apply(watch.onMissingBlock(now), stream);
-        }
-      } else if (this.#settings.rules.hearsBareFeedback && this.#isNewFeedback(packet)) {
-        isHeard = true;
-      }
-    }
-    if (isHeard) this.#rtcpTimeout.heard(now);
     return verdicts;
   }
 
-  #add(ssrc: number, options: BreakerStreamOptions): Stream {
+  #add(ssrc: number, options: BreakerStreamOptions): StreamWatch {
     if (this.#streams.size >= MAX_STREAMS && !this.#streams.has(ssrc | 0)) {
       throw codedError(
         'ERR_TOO_MANY_STREAMS',
         `A breaker watches ${MAX_STREAMS} streams at most; remove one`,
       );
     }
-    const stream: Stream = {
-      ssrc,
-      group: options.group,
-      meter: new SendMeter(options),
-      receivers: new Map(),
-      state: 'sending',
-      feedbackStamp: undefined,
-    };
+    const stream = new StreamWatch(ssrc, options, this.#settings, this.#roundTrips);
     this.#streams.set(ssrc | 0, stream);
     return stream;
   }
 
-  #watchIfFresh(
-    { receivers, meter }: Stream,
-    reporter: number,
-    block: ReportBlock,
-    now: number,
-  ): ReceiverWatch | undefined {
-    const known = receivers.get(reporter);
-    const watch = known ?? new ReceiverWatch(this.#settings, meter, this.#roundTrips, reporter);
-    if (!watch.isFresh(block, now)) return undefined;
-    if (!known && receivers.size >= MAX_RECEIVERS) {
-      for (const [ssrc, other] of receivers)
-        if (now - other.lastHeardAt > RECEIVER_TIMEOUT_MS) receivers.delete(ssrc);
-    }
-    if (!known && receivers.size < MAX_RECEIVERS) receivers.set(reporter, watch);
-    return watch;
+  #running(): StreamWatch[] {
+    return [...this.#streams.values()].filter(({ state }) => state !== 'stopped');
   }
 
-  /** RFC 8083 §5: feedback about one of our streams shows that the return path works. */
-  #isNewFeedback(packet: RtcpPacket): boolean {
-    const isNew = (ssrc: number | undefined, stamp?: number): boolean => {
-      const stream = ssrc === undefined ? undefined : this.#streams.get(ssrc | 0);
-      if (!stream || stamp === undefined) return stream !== undefined;
-      const step = difference32(stamp, stream.feedbackStamp ?? stamp - 1);
-      stream.feedbackStamp = step > 0 ? stamp : stream.feedbackStamp;
-      return step > 0;
-    };
-    if (packet.type === 'ccfb')
-      return packet.streams.filter(({ ssrc }) => isNew(ssrc, packet.reportTimestamp)).length > 0;
-    if (packet.type === 'ecn-feedback') return isNew(packet.mediaSsrc, packet.highestSequence);
-    return packet.type === 'opaque' && isNew(packet.mediaSsrc);
-  }
-
-  #groupOf(stream: Stream): Stream[] {
-    if (stream.group === undefined) return [stream];
-    return [...this.#streams.values()].filter(
-      ({ group, state }) => group === stream.group && state !== 'stopped',
-    );
-  }
-
-  #decide(trip: Trip, streams: Stream[], now: number): BreakerVerdict {
+  #decide(trip: Trip, streams: StreamWatch[], now: number): BreakerVerdict {
     const { observeOnly, reduceFirst, rules } = this.#settings;
     const verdict = { ...trip, ssrcs: streams.map(({ ssrc }) => ssrc), at: now };
     if (observeOnly) return { ...verdict, action: 'observe' };
@@ -240,12 +156,14 @@ export class CircuitBreaker {
       for (const stream of streams) stream.state = 'stopped';
       return { ...verdict, action: 'stop' };
     }
-    let bitsPerSecond = 0;
-    for (const stream of streams) {
-      stream.state = 'reduced';
-      bitsPerSecond += stream.meter.bitsPerSecond;
-      for (const watch of stream.receivers.values()) watch.congestion.restart();
-    }
+    for (const stream of streams) stream.reduce(now);
+    const bitsPerSecond = streams.reduce((sum, { meter }) => sum + meter.bitsPerSecond, 0);
     return { ...verdict, action: 'reduce', maxBitsPerSecond: bitsPerSecond / REDUCTION };
   }
+}
+
+function checkEndpoint(name: string, endpoint: Endpoint | undefined): Endpoint {
+  const { address, port } = endpoint ?? {};
+  if (typeof address === 'string' && (port === undefined || Number.isInteger(port))) return { address, port };
+  throw invalidArgument(name, 'an object with an address and a port', endpoint);
 }

@@ -4,11 +4,18 @@ import type { Trip } from './types.js';
 
 const TCP_MULTIPLE = 10;
 const MAX_INTERVALS = 1024;
+/** How far weighting by time may raise p above the share of packets that were lost. */
+const MAX_WEIGHTING_GAIN = 2;
 
 /** The time between two report blocks, and what was sent and lost in it. */
 export interface Interval {
   durationMs: number;
   loss: number;
+  /** The share of CE marks since the last report that counted them, if this one does. */
+  marked?: number;
+  /** The sequence numbers that the report covers. */
+  expected: number;
+  /** What we sent meanwhile. */
   packets: number;
   bytes: number;
 }
@@ -33,7 +40,7 @@ export class Congestion {
   }
 
   /** `timing.Tr` is 0 while there is no RTT sample, and nothing can trip then. */
-  add(interval: Interval, timing: Timing, packetBytes: number): Trip | undefined {
+  add(interval: Interval, timing: Timing, recentPacketBytes: number): Trip | undefined {
     const { rules, tcpThroughput } = this.#settings;
     this.#remember(interval, longestWindowMs(timing.Td));
     // CB_INTERVAL is recalculated after the check.
@@ -42,7 +49,9 @@ export class Congestion {
 
     const byMean = rules.congestionTest === 'mean';
     const minMs = shortestWindowMs(timing);
-    const window = byMean ? this.#mean(needed, minMs) : interval;
+    const window = byMean ? this.#mean(needed, minMs) : this.#mean(1, 0);
+    // A few tiny frames, as from a camera just covered, must not be set against the rate of those before.
+    const packetBytes = Math.max(recentPacketBytes, window.bytes / Math.max(1, window.packets));
     const isExempt = byMean && window.packets * Math.max(timing.Tdr, timing.Tr) < window.durationMs;
     const bitsPerSecond = (8000 * window.bytes) / window.durationMs;
     const limitBitsPerSecond = 8 * TCP_MULTIPLE * tcpThroughput(packetBytes, timing.Tr, window.loss);
@@ -88,18 +97,26 @@ export class Congestion {
     }
   }
 
-  /** The last `count` intervals as one, with more if they are shorter than `minMs`. Loss is weighted by time. */
+  /** The last `count` intervals as one, with more if they are shorter than `minMs`. Marks count as loss. */
   #mean(count: number, minMs: number): Interval {
-    const sum = { durationMs: 0, loss: 0, packets: 0, bytes: 0 };
+    const sum = { durationMs: 0, loss: 0, expected: 0, packets: 0, bytes: 0 };
     const intervals = this.#intervals;
+    let marked = 0;
+    let lostPackets = 0;
     for (let taken = 0; taken < intervals.length && (taken < count || sum.durationMs < minMs); taken++) {
-      const { durationMs, loss, packets, bytes } = intervals[intervals.length - 1 - taken];
-      sum.durationMs += durationMs;
-      sum.loss += loss * durationMs;
-      sum.packets += packets;
-      sum.bytes += bytes;
+      const interval = intervals[intervals.length - 1 - taken];
+      marked = interval.marked ?? marked;
+      const loss = Math.min(1, interval.loss + marked);
+      lostPackets += loss * interval.expected;
+      sum.loss += loss * interval.durationMs;
+      sum.durationMs += interval.durationMs;
+      sum.expected += interval.expected;
+      sum.packets += interval.packets;
+      sum.bytes += interval.bytes;
     }
-    if (sum.durationMs > 0) sum.loss /= sum.durationMs;
+    // By time alone, one packet lost at the edge of a mute would stand for the whole mute.
+    const ceiling = (MAX_WEIGHTING_GAIN * lostPackets) / Math.max(1, sum.expected);
+    sum.loss = sum.durationMs > 0 ? Math.min(sum.loss / sum.durationMs, ceiling) : 0;
     return sum;
   }
 }

@@ -7,7 +7,10 @@ export class MediaTimeout {
   readonly #reporter: number;
   #reports = 0;
   #limitReports = 0;
-  #since = 0;
+  #cancelledAt = 0;
+  #firstReportAt = 0;
+  #Tf = 0;
+  #Tr = 0;
 
   constructor(rules: RuleSet, reporter: number) {
     this.#rules = rules;
@@ -16,19 +19,24 @@ export class MediaTimeout {
 
   /** The media arrived, or we stopped sending. */
   cancel(now: number): void {
-    this.#reports = this.#limitReports = 0;
-    this.#since = now;
+    this.#reports = this.#Tf = this.#Tr = 0;
+    this.#cancelledAt = now;
   }
 
-  stalled(timing: Timing, hasBlock: boolean, now: number): Trip | undefined {
+  /** A report that is weak evidence trips only once the stall could have held k reports `spacingMs` apart. */
+  stalled(timing: Timing, spacingMs: number, now: number): Trip | undefined {
     const reports = ++this.#reports;
-    const limitReports = Math.max(this.#limitReports, this.#rules.mediaTimeoutReports(timing));
+    if (reports === 1) this.#firstReportAt = now;
+    // Reconsideration can only extend the timeout. Tdr is the pace within the stall, though: a receiver that
+    // reported on every frame slows down when nothing comes, and the old count would take it minutes.
+    this.#Tf = Math.max(this.#Tf, timing.Tf);
+    this.#Tr = Math.max(this.#Tr, timing.Tr);
+    const Tdr = reports === 1 ? timing.Tdr : Math.max(1, (now - this.#firstReportAt) / (reports - 1));
+    const limitReports = this.#rules.mediaTimeoutReports({ Tf: this.#Tf, Tr: this.#Tr, Tdr });
     this.#limitReports = limitReports;
-    const stalledMs = now - this.#since;
-    // Some stacks send a report per stream from one SSRC. Those for other streams lack our block and say
-    // nothing about it, so reports without a block must also fill the time that real ones would have.
-    if (reports < limitReports || (!hasBlock && stalledMs < (limitReports - 0.5) * timing.Tdr))
-      return undefined;
+
+    const stalledMs = now - this.#cancelledAt;
+    if (reports < limitReports || stalledMs < (this.#rules.k - 0.5) * spacingMs) return undefined;
     this.cancel(now);
     const reporter = this.#reporter;
     return { breaker: 'media-timeout', reporter, reports, limitReports, stalledMs, holdOffMs: stalledMs };

@@ -1,7 +1,7 @@
-import type { RoundTripMeter } from '../wire/round-trip.js';
+import { ROUNDING_MS, type RoundTripMeter } from '../wire/round-trip.js';
 import type { EcnCounts, ReportBlock } from '../wire/rtcp/types.js';
 import { difference16, difference32, extendUpTo } from '../wire/serial.js';
-import { Congestion } from './congestion.js';
+import { Congestion, type Interval } from './congestion.js';
 import { MediaTimeout } from './media-timeout.js';
 import { MIN_TD_MS, type Timing } from './rules.js';
 import type { SendMeter } from './send-meter.js';
@@ -31,76 +31,90 @@ export class ReceiverWatch {
   #lastBlockAt: number;
   #lastReportedAt = -Infinity;
   /** The highest sequence number that arrived, in our own numbering. */
-  #arrived = -Infinity;
+  #arrived: number;
   #packetsAtBlock = 0;
   #bytesAtBlock = 0;
   #packetsAtReport = 0;
-  #ce: { count: number; arrived: number } | undefined;
+  #ce: { count: number; arrived: number };
 
   constructor(settings: Settings, meter: SendMeter, roundTrips: RoundTripMeter, reporter: number) {
     this.#settings = settings;
     this.#meter = meter;
     this.#roundTrips = roundTrips;
     this.lastHeardAt = this.#lastBlockAt = meter.firstSentAt;
+    this.#arrived = meter.firstSequence - 1;
+    this.#ce = { count: 0, arrived: this.#arrived };
     this.mediaTimeout = new MediaTimeout(settings.rules, reporter);
     this.congestion = new Congestion(settings, reporter);
     this.usability = settings.usability && new Usability(settings.usability, reporter);
   }
 
-  /** False for a report that is replayed, overtaken by a later one, or about packets never sent. */
+  /** False for a report that is replayed or overtaken by a later one. A first one must be about packets we sent. */
   isFresh(block: ReportBlock, now: number): boolean {
     const last = this.#last;
-    const isFrozen = block.highestSequence === last?.highestSequence;
-    const arrived = extendUpTo(block.highestSequence, this.#meter.highestSequence);
-    if (!isFrozen && arrived < Math.max(this.#arrived, this.#meter.firstSequence)) return false;
-    if (!last) return true;
-
-    const reportedAt = this.#roundTrips.reportedAt(block);
-    if (!isFrozen) {
+    if (!last || this.showsProgress(block)) {
       // Sixteen bits can make a very old report look new; the receiver's own cycle count tells.
-      const isBehind = difference32(block.highestSequence, last.highestSequence) < 0;
-      return !isBehind || (reportedAt ?? -Infinity) > this.#lastReportedAt;
+      const isBehind = last !== undefined && difference32(block.highestSequence, last.highestSequence) < 0;
+      if (!isBehind && extendUpTo(block.highestSequence, this.#meter.highestSequence) > this.#arrived)
+        return true;
+      // The numbering can start anew at either end, and then only the report's time shows that it is new.
+      const rttMs = this.#roundTrips.sampleMs(block, now);
+      return last !== undefined && rttMs !== undefined && now - rttMs > this.#lastReportedAt + ROUNDING_MS;
     }
-    if (block.lastSr !== last.lastSr) return (reportedAt ?? -Infinity) > this.#lastReportedAt;
-    if (block.lastSr !== 0) return block.delaySinceLastSr > last.delaySinceLastSr;
-    // With no SR to echo, an honest repeat looks just like a copy. Only its pace tells them apart.
-    return this.#gapsMs.length === 0 || now - this.#lastBlockAt > this.#Tdr / 3;
+    if (block.lastSr === 0 && last.lastSr === 0) {
+      // With no SR to echo, an honest repeat looks just like a copy. Only its pace tells them apart.
+      return this.#gapsMs.length === 0 || now - this.#lastBlockAt > this.#Tdr / 3;
+    }
+    if (block.lastSr === last.lastSr) return block.delaySinceLastSr > last.delaySinceLastSr;
+    return last.lastSr === 0 || (block.lastSr !== 0 && difference32(block.lastSr, last.lastSr) > 0);
   }
 
-  onBlock(block: ReportBlock, ecn: EcnCounts | undefined, now: number): Trip | undefined {
-    const meter = this.#meter;
-    const hasProgress = block.highestSequence !== this.#last?.highestSequence;
-    if (hasProgress) this.#arrived = extendUpTo(block.highestSequence, meter.highestSequence);
-    const durationMs = Math.max(0, now - this.#lastBlockAt);
-    if (this.#last) this.#learnGap(durationMs);
-    this.#learnRtt(block, now);
+  showsProgress(block: ReportBlock): boolean {
+    return block.highestSequence !== this.#last?.highestSequence;
+  }
 
-    const loss = hasProgress ? block.fractionLost / 256 : 0;
-    const interval = {
-      durationMs,
-      loss: Math.min(1, loss + this.#ceFraction(ecn)),
+  onBlock(
+    block: ReportBlock,
+    ecn: EcnCounts | undefined,
+    mayBeEarly: boolean,
+    now: number,
+  ): Trip | undefined {
+    const meter = this.#meter;
+    const hasProgress = this.showsProgress(block);
+    const arrivedBefore = this.#arrived;
+    if (hasProgress) this.#arrived = extendUpTo(block.highestSequence, meter.highestSequence);
+    const interval: Interval = {
+      durationMs: Math.max(0, now - this.#lastBlockAt),
+      loss: hasProgress ? block.fractionLost / 256 : 0,
+      marked: this.#markedShare(ecn),
+      expected: Math.max(0, this.#arrived - arrivedBefore),
       packets: meter.packets - this.#packetsAtBlock,
       bytes: meter.bytes - this.#bytesAtBlock,
     };
+    if (this.#last) this.#learnGap(interval.durationMs);
+    this.#learnRtt(block, now);
     this.#last = block;
     this.#lastBlockAt = now;
     this.#packetsAtBlock = meter.packets;
     this.#bytesAtBlock = meter.bytes;
 
-    return (
-      this.#checkMedia(hasProgress, true, now) ??
-      this.congestion.add(interval, this.#timing(0), meter.packetBytes) ??
-      // A pause tells nothing about quality.
-      this.usability?.add(Math.min(durationMs, 3 * this.#Tdr), loss, hasProgress ? this.#rttMs : undefined)
-    );
+    // Regular reports are at least half of T_rr_interval apart (RFC 4585 §3.5.3); early ones must not be faster.
+    const stall = this.#checkMedia(hasProgress, mayBeEarly ? this.#settings.Trr / 2 : 0, now);
+    const congestion = this.congestion.add(interval, this.#timing(0), meter.packetBytes);
+    const usability = this.usability?.add(interval, this.#rttMs);
+    return stall ?? congestion ?? usability;
   }
 
-  /** A receiver leaves out the block of a stream of which nothing came (RFC 3550 §6.4.1). */
-  onMissingBlock(now: number): Trip | undefined {
-    return this.#checkMedia(false, false, now);
+  /**
+   * A receiver leaves out the block of a stream of which nothing came (RFC 3550 §6.4.1). But some stacks also
+   * leave it out of a report that has other business: another stream's block, or feedback. So the stall must
+   * last as long as real blocks would have taken, and then at the slowest usual pace.
+   */
+  onMissingBlock(hasOtherBusiness: boolean, now: number): Trip | undefined {
+    return this.#checkMedia(false, hasOtherBusiness ? Math.max(this.#Tdr, MIN_TD_MS) : this.#Tdr, now);
   }
 
-  #checkMedia(hasProgress: boolean, hasBlock: boolean, now: number): Trip | undefined {
+  #checkMedia(hasProgress: boolean, spacingMs: number, now: number): Trip | undefined {
     const meter = this.#meter;
     const isSending =
       meter.packets > this.#packetsAtReport || now - meter.lastSentAt <= 2 * meter.frameIntervalMs;
@@ -110,7 +124,7 @@ export class ReceiverWatch {
       this.mediaTimeout.cancel(now);
       return undefined;
     }
-    return this.mediaTimeout.stalled(this.#timing(ASSUMED_RTT_MS), hasBlock, now);
+    return this.mediaTimeout.stalled(this.#timing(ASSUMED_RTT_MS), spacingMs, now);
   }
 
   #timing(unknownRttMs: number): Timing {
@@ -134,11 +148,11 @@ export class ReceiverWatch {
   }
 
   /** RFC 8083 §5: marks count only where they share a datagram with the report block. */
-  #ceFraction(ecn: EcnCounts | undefined): number {
-    if (!ecn || !this.#settings.countCeAsLoss) return 0;
-    const before = this.#ce ?? { count: 0, arrived: this.#meter.firstSequence - 1 };
-    if (this.#arrived <= before.arrived) return 0;
+  #markedShare(ecn: EcnCounts | undefined): number | undefined {
+    const before = this.#ce;
+    if (!ecn || !this.#settings.countCeAsLoss || this.#arrived === before.arrived) return undefined;
     this.#ce = { count: ecn.ce, arrived: this.#arrived };
-    return Math.max(0, difference16(ecn.ce, before.count)) / (this.#arrived - before.arrived);
+    const packets = this.#arrived - before.arrived;
+    return packets > 0 ? Math.max(0, difference16(ecn.ce, before.count)) / packets : 0;
   }
 }

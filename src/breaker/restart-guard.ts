@@ -24,7 +24,7 @@ export class RestartGuard {
 
   /** Throws ERR_BREAKER_HOLD_OFF, with `retryAfterMs`, while the path is held. */
   check(path: string, now: number): void {
-    const retryAfterMs = (this.#heldUntil.get(path) ?? now) - now;
+    const retryAfterMs = (this.#heldUntil.get(path) ?? 0) - checkNumber('now', now, 0);
     if (retryAfterMs <= 0) return;
     const message = `A circuit breaker stopped the last flow on ${path}; retry in ${Math.ceil(retryAfterMs / 1000)} s`;
     throw Object.assign(codedError('ERR_BREAKER_HOLD_OFF', message), { retryAfterMs });

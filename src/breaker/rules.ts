@@ -16,13 +16,19 @@ export interface Timing {
   Trr: number;
 }
 
+type StallTiming = Pick<Timing, 'Tf' | 'Tr' | 'Tdr'>;
+
 /** Everything in which the three texts differ. */
 export interface RuleSet {
   /** In units of Td. */
   rtcpTimeoutIntervals: number;
   /** Whether feedback without an SR or RR holds off the RTCP timeout. */
   hearsBareFeedback: boolean;
-  mediaTimeoutReports(timing: Timing): number;
+  /** The fewest reports without progress that make a media timeout. */
+  k: number;
+  mediaTimeoutReports(timing: StallTiming): number;
+  /** Whether progress at one receiver cancels the media timeout for all. */
+  anyReceiverCancels: boolean;
   congestionReports(timing: Timing): number;
   /** 'mean': one test over all those reports. 'each': every one of them must be over the limit. */
   congestionTest: 'mean' | 'each';
@@ -40,7 +46,7 @@ const NON_REPORTING_THRESHOLD = 5;
 const ceil = (x: number): number => Math.ceil(x - 1e-9);
 
 /** MEDIA_TIMEOUT, RFC 8083 §4.2. */
-export function mediaTimeoutReports({ Tf, Tr, Tdr }: Timing): number {
+export function mediaTimeoutReports({ Tf, Tr, Tdr }: StallTiming): number {
   return ceil((NON_REPORTING_THRESHOLD * Math.max(Tf, Tr, Tdr)) / Tdr);
 }
 
@@ -50,7 +56,7 @@ export function longestWindowMs(Td: number): number {
 }
 
 /** The time that CB_INTERVAL gives a congestion controller to react. */
-export function reactionTimeMs({ G, Tf, Tr, Td, Tdr, Trr }: Timing): number {
+function reactionTimeMs({ G, Tf, Tr, Td, Tdr, Trr }: Timing): number {
   return Math.min(Math.max(10 * G * Tf, 10 * Tr, 3 * Math.max(Trr, Tdr)), longestWindowMs(Td));
 }
 
@@ -67,7 +73,9 @@ export function congestionReports(timing: Timing): number {
 const draft02: RuleSet = {
   rtcpTimeoutIntervals: 3,
   hearsBareFeedback: false,
+  k: 2,
   mediaTimeoutReports: () => 2,
+  anyReceiverCancels: false,
   congestionReports: () => 2,
   congestionTest: 'each',
   rttGain: 1,
@@ -79,7 +87,9 @@ export const RULE_SETS: Record<BreakerRules, RuleSet> = {
   rfc8083: {
     rtcpTimeoutIntervals: 3,
     hearsBareFeedback: true,
+    k: NON_REPORTING_THRESHOLD,
     mediaTimeoutReports,
+    anyReceiverCancels: true,
     congestionReports,
     congestionTest: 'mean',
     rttGain: 0.2,

@@ -19,12 +19,13 @@ export class SendMeter {
   lastSentAt = 0;
 
   readonly #fixedIntervalMs: number | undefined;
-  readonly #longestGapMs = new Array<number>(GAP_SLOTS).fill(0);
+  readonly #longestGapMs = new Float64Array(GAP_SLOTS);
   #slot = 0;
   /** Two earlier moments, a slot or more apart, and the bytes sent by then. */
   readonly #older = { at: 0, bytes: 0 };
   readonly #newer = { at: 0, bytes: 0 };
   #lastGapMs = 0;
+  #gapBeforeMs = 0;
   #timestamp = -1;
   #frameStartedAt = 0;
   #frames = 0;
@@ -56,9 +57,11 @@ export class SendMeter {
     this.lastSentAt = now;
   }
 
-  /** Tf. */
+  /** Tf. A gap of over ten seconds is a mute, and no frame interval, unless the one before was as long. */
   get frameIntervalMs(): number {
-    return this.#fixedIntervalMs ?? Math.max(this.#lastGapMs, ...this.#longestGapMs);
+    return (
+      this.#fixedIntervalMs ?? Math.max(Math.min(this.#lastGapMs, this.#gapBeforeMs), ...this.#longestGapMs)
+    );
   }
 
   /** s: the mean over the last 4·G frames. */
@@ -74,7 +77,8 @@ export class SendMeter {
 
   #startFrame(now: number): void {
     if (now - this.#newer.at >= SLOT_MS) {
-      Object.assign(this.#older, this.#newer);
+      this.#older.at = this.#newer.at;
+      this.#older.bytes = this.#newer.bytes;
       this.#newer.at = now;
       this.#newer.bytes = this.bytes;
     }
@@ -83,13 +87,14 @@ export class SendMeter {
     this.#bytesAtFrame[index] = this.bytes;
 
     const gaps = this.#longestGapMs;
-    for (let passed = Math.min(Math.floor(now / SLOT_MS) - this.#slot, GAP_SLOTS); passed > 0; passed--) {
-      gaps.copyWithin(1, 0)[0] = 0;
-    }
-    this.#slot = Math.floor(now / SLOT_MS);
-    this.#lastGapMs = now - this.#frameStartedAt;
+    const slot = Math.floor(now / SLOT_MS);
+    for (let next = Math.max(this.#slot, slot - GAP_SLOTS) + 1; next <= slot; next++)
+      gaps[next % GAP_SLOTS] = 0;
+    this.#slot = slot;
+    const gapMs = now - this.#frameStartedAt;
+    if (gapMs <= GAP_SLOTS * SLOT_MS) gaps[slot % GAP_SLOTS] = Math.max(gaps[slot % GAP_SLOTS], gapMs);
+    this.#gapBeforeMs = this.#lastGapMs;
+    this.#lastGapMs = gapMs;
     this.#frameStartedAt = now;
-    // A longer gap counts for its own frame only, so a long mute does not blunt the breakers afterwards.
-    if (this.#lastGapMs <= GAP_SLOTS * SLOT_MS) gaps[0] = Math.max(gaps[0], this.#lastGapMs);
   }
 }

@@ -1,4 +1,4 @@
-import { checkNumber, checkOneOf } from '../errors.js';
+import { checkNumber, checkOneOf, invalidArgument } from '../errors.js';
 import { fullTcpThroughput, simplifiedTcpThroughput } from '../tcp-throughput.js';
 import { MIN_TD_MS, RULE_SETS, type RuleSet } from './rules.js';
 import type { BreakerOptions, UsabilityLimits } from './types.js';
@@ -23,16 +23,19 @@ export interface Settings {
 }
 
 export function settingsFrom(options: BreakerOptions & RtcpIntervals): Settings {
+  if (typeof options !== 'object' || options === null) throw invalidArgument('options', 'an object', options);
   const names = ['rfc8083', 'draft-02', 'draft-00'] as const;
   const rules = RULE_SETS[checkOneOf('rules', options.rules ?? 'rfc8083', names)];
   const equation = checkOneOf('equation', options.equation ?? 'simplified', ['simplified', 'full']);
   const { usability } = options;
+  if (usability !== undefined && (usability?.maxLoss ?? usability?.maxRttMs) === undefined)
+    throw invalidArgument('usability', 'an object with maxLoss, maxRttMs or both', usability);
   return {
     rules,
     tcpThroughput: equation === 'full' ? fullTcpThroughput : simplifiedTcpThroughput,
-    countCeAsLoss: options.countCeAsLoss ?? rules.countsCeAsLoss,
-    reduceFirst: options.reduceFirst ?? false,
-    observeOnly: options.observeOnly ?? false,
+    countCeAsLoss: checkOneOf('countCeAsLoss', options.countCeAsLoss ?? rules.countsCeAsLoss, [true, false]),
+    reduceFirst: checkOneOf('reduceFirst', options.reduceFirst ?? false, [true, false]),
+    observeOnly: checkOneOf('observeOnly', options.observeOnly ?? false, [true, false]),
     usability: usability && {
       maxLoss: checkNumber('usability.maxLoss', usability.maxLoss ?? 1, 0, 1),
       maxRttMs: checkNumber('usability.maxRttMs', usability.maxRttMs ?? Number.MAX_VALUE, 0),

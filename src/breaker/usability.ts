@@ -1,3 +1,4 @@
+import type { Interval } from './congestion.js';
 import type { Trip, UsabilityLimits } from './types.js';
 
 /** Loss is judged over at least this long: frequent reports each cover too few packets. */
@@ -7,8 +8,7 @@ const SLICE_MS = 1000;
 export class Usability {
   readonly #limits: Required<UsabilityLimits>;
   readonly #reporter: number;
-  #sliceMs = 0;
-  #lossTimesMs = 0;
+  #slice = { durationMs: 0, expected: 0, lost: 0 };
   #unusableMs = 0;
 
   constructor(limits: Required<UsabilityLimits>, reporter: number) {
@@ -16,15 +16,20 @@ export class Usability {
     this.#reporter = reporter;
   }
 
-  add(durationMs: number, intervalLoss: number, rttMs: number | undefined): Trip | undefined {
+  add(interval: Interval, rttMs: number | undefined): Trip | undefined {
     const { maxLoss, maxRttMs, durationMs: limitMs } = this.#limits;
-    this.#sliceMs += durationMs;
-    this.#lossTimesMs += intervalLoss * durationMs;
-    if (this.#sliceMs < Math.min(SLICE_MS, limitMs)) return undefined;
+    const slice = this.#slice;
+    slice.durationMs += interval.durationMs;
+    slice.expected += interval.expected;
+    slice.lost += interval.loss * interval.expected;
+    if (slice.durationMs < Math.min(SLICE_MS, limitMs / 2)) return undefined;
+    this.#slice = { durationMs: 0, expected: 0, lost: 0 };
 
-    const loss = this.#lossTimesMs / this.#sliceMs;
-    const unusableMs = loss > maxLoss || (rttMs ?? 0) > maxRttMs ? this.#unusableMs + this.#sliceMs : 0;
-    this.#sliceMs = this.#lossTimesMs = 0;
+    const loss = slice.lost / slice.expected;
+    const isUnusable = slice.expected > 0 && (loss > maxLoss || (rttMs ?? 0) > maxRttMs);
+    // The first bad slice may be mostly a pause, or mostly good, so it fills half the time at most.
+    const addedMs = this.#unusableMs === 0 ? Math.min(slice.durationMs, limitMs / 2) : slice.durationMs;
+    const unusableMs = isUnusable ? this.#unusableMs + addedMs : 0;
     this.#unusableMs = unusableMs < limitMs ? unusableMs : 0;
     if (unusableMs < limitMs) return undefined;
     const reporter = this.#reporter;

@@ -4,7 +4,7 @@ import type { ReportBlock, RtcpPacket } from './rtcp/types.js';
 const MAX_REMEMBERED = 256;
 const REMEMBER_MS = 30_000;
 /** On a short path, a peer's coarse clock can make the sample slightly negative. */
-const ROUNDING_MS = 2;
+export const ROUNDING_MS = 2;
 const MIN_RTT_MS = 1 / SHORT_NTP_PER_MS;
 
 /**
@@ -29,14 +29,11 @@ export class RoundTripMeter {
     }
   }
 
-  /** When the block left its receiver, less the forward delay, on our clock. */
-  reportedAt(block: ReportBlock): number | undefined {
-    const index = block.lastSr === 0 ? -1 : this.#stamps.lastIndexOf(block.lastSr);
-    return index < 0 ? undefined : this.#sentAt[index] + block.delaySinceLastSr / SHORT_NTP_PER_MS;
-  }
-
+  /** Undefined where the block echoes no SR of ours, or claims to have held it for longer than it has existed. */
   sampleMs(block: ReportBlock, now: number): number | undefined {
-    const rttMs = now - (this.reportedAt(block) ?? Number.NaN);
+    const index = block.lastSr === 0 ? -1 : this.#stamps.lastIndexOf(block.lastSr);
+    if (index < 0) return undefined;
+    const rttMs = now - this.#sentAt[index] - block.delaySinceLastSr / SHORT_NTP_PER_MS;
     return rttMs >= -ROUNDING_MS ? Math.max(rttMs, MIN_RTT_MS) : undefined;
   }
 }
