@@ -3,6 +3,8 @@
 #include <sys/event.h>
 #include <sys/time.h>
 
+#include <algorithm>
+
 #include "descriptor.h"
 #include "platform.h"
 
@@ -26,6 +28,34 @@ int ChangeTimer(int fd, uint16_t action, int64_t delay_ns) {
   // NOTE_CRITICAL keeps the kernel from delaying the timer to coalesce it with others.
   EV_SET(&change, kTimerId, EVFILT_TIMER, action, NOTE_NSECONDS | NOTE_CRITICAL, delay_ns, nullptr);
   return OrErrno(kevent(fd, &change, 1, nullptr, 0, nullptr));
+}
+
+int GetSocketOption(int fd, int name) {
+  int value = 0;
+  socklen_t size = sizeof value;
+  return getsockopt(fd, SOL_SOCKET, name, &value, &size) < 0 ? -errno : value;
+}
+
+bool OutgrowsSendBuffer(int fd, const msghdr& header) {
+  size_t bytes = header.msg_controllen;
+  for (int i = 0; i < header.msg_iovlen; i++) bytes += header.msg_iov[i].iov_len;
+  const int capacity = GetSocketOption(fd, SO_SNDBUF);
+  return capacity >= 0 && bytes > static_cast<size_t>(capacity);
+}
+
+int SendMessage(int fd, const msghdr& header) {
+  const int result = OrErrno(sendmsg(fd, &header, 0));
+  // The interface's queue is full. That passes, so the datagram waits as it does on Linux.
+  if (result == -ENOBUFS) return -EAGAIN;
+  // A payload that fits the send buffer only without its control messages would wait for ever.
+  if (result == -EAGAIN && OutgrowsSendBuffer(fd, header)) return -EMSGSIZE;
+  return result;
+}
+
+int ReceiveMessage(int fd, Message& message) {
+  const int length = OrErrno(recvmsg(fd, &message.header, 0));
+  if (length >= 0) message.length = static_cast<unsigned>(length);
+  return length;
 }
 
 }  // namespace
@@ -65,21 +95,22 @@ std::optional<ControlKind> SegmentControl(int) { return std::nullopt; }
 
 std::optional<uint32_t> ReceiveDrops(int) { return std::nullopt; }
 
-// The batch calls, sendmsg_x and recvmsg_x, are private. An error is consumed by the call that meets it,
-// so one message at a time is sent: the caller comes back for the rest, and no error is lost.
-int SendMessages(int fd, Message* messages, size_t) {
-  return sendmsg(fd, &messages[0].header, 0) < 0 ? -errno : 1;
+// The batch calls, sendmsg_x and recvmsg_x, are private, so these two loop.
+int SendMessages(int fd, Message* messages, size_t count) {
+  for (size_t sent = 0; sent < count; sent++) {
+    const int result = SendMessage(fd, messages[sent].header);
+    if (result < 0) return sent == 0 ? result : static_cast<int>(sent);
+  }
+  return static_cast<int>(count);
 }
 
 int ReceiveMessages(int fd, Message* messages, size_t count) {
-  size_t received = 0;
-  for (; received < count; received++) {
-    const int length = OrErrno(recvmsg(fd, &messages[received].header, 0));
-    if (length < 0 && received == 0) return length;
-    if (length < 0) break;
-    messages[received].length = static_cast<unsigned>(length);
-  }
-  return static_cast<int>(received);
+  if (const int result = ReceiveMessage(fd, messages[0]); result < 0) return result;
+  // A read of the empty queue would consume a pending ICMP error. That is left for the next call to report.
+  const int wanted = std::min(static_cast<int>(count), 1 + GetSocketOption(fd, SO_NUMRCVPKT));
+  int received = 1;
+  while (received < wanted && ReceiveMessage(fd, messages[received]) >= 0) received++;
+  return received;
 }
 
 // A child process does not inherit a kqueue.
