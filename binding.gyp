@@ -1,4 +1,5 @@
 {
+  "variables": { "in_checkout": "<!(node -p \"Number(fs.existsSync('tsconfig.json'))\")" },
   "targets": [
     {
       "target_name": "ecn_rtp",
@@ -10,13 +11,17 @@
         "NODE_API_NO_EXTERNAL_BUFFERS_ALLOWED",
         "NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS"
       ],
-      "cflags_cc": ["-std=c++17", "-Wall", "-Wextra", "-Werror", "-fvisibility=hidden"],
+      "cflags_cc": ["-std=c++17", "-Wall", "-Wextra", "-fvisibility=hidden"],
       "xcode_settings": {
         "CLANG_CXX_LANGUAGE_STANDARD": "c++17",
         "MACOSX_DEPLOYMENT_TARGET": "11.0",
-        "OTHER_CPLUSPLUSFLAGS": ["-Wall", "-Wextra", "-Werror", "-fvisibility=hidden"]
+        "OTHER_CPLUSPLUSFLAGS": ["-Wall", "-Wextra", "-fvisibility=hidden"]
       },
       "conditions": [
+        ["in_checkout==1", {
+          "cflags_cc": ["-Werror"],
+          "xcode_settings": { "OTHER_CPLUSPLUSFLAGS": ["-Werror"] }
+        }],
         ["OS=='linux'", { "sources": ["native/platform_linux.cc"] }],
         ["OS=='mac'", { "sources": ["native/platform_darwin.cc"] }],
         ["OS=='linux' or OS=='mac'", {

@@ -31,9 +31,11 @@ function load(): Addon {
   try {
     return require('node-gyp-build')(join(__dirname, '..', '..')) as Addon;
   } catch (cause) {
+    const tools = process.platform === 'win32' ? "Visual Studio's C++ compiler" : 'a C++17 compiler, make';
     const message =
       `ecn-rtp has no usable native addon for ${process.platform}-${process.arch}. ` +
-      'Install a C++17 compiler, make and Python 3, allow its install script, and run "npm rebuild ecn-rtp".';
+      `Install ${tools} and Python 3, allow its install script, ` +
+      'and run "npm rebuild ecn-rtp --foreground-scripts".';
     throw Object.assign(codedError('ERR_ADDON_UNAVAILABLE', message), { cause });
   }
 }
