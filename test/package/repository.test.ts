@@ -1,0 +1,21 @@
+import { readFile } from 'node:fs/promises';
+import { expect, it } from 'vitest';
+import { run } from '../../scripts/run.mjs';
+import { tool } from '../../scripts/tools.mjs';
+
+const WORKFLOW = '.github/workflows/ci.yml';
+
+it('has a workflow that satisfies actionlint', async () => {
+  expect(await run(process.execPath, [await tool('actionlint'), WORKFLOW])).toContain('passed');
+});
+
+it('has every script that the workflow runs', async () => {
+  const { scripts } = JSON.parse(await readFile('package.json', 'utf8'));
+  const used = [...(await readFile(WORKFLOW, 'utf8')).matchAll(/npm run ([\w:]+)/g)].map((match) => match[1]);
+  expect(used).toContain('test:package');
+  expect(Object.keys(scripts)).toEqual(expect.arrayContaining(used));
+});
+
+it('ties the lock to no registry', async () => {
+  expect(await readFile('package-lock.json', 'utf8')).not.toContain('"resolved"');
+});
