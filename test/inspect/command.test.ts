@@ -1,8 +1,10 @@
+import { once } from 'node:events';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { text } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { pcap, range, voice } from './capture-files.js';
-import { run, temporaryPath } from './command.js';
+import { run, start, temporaryPath } from './command.js';
 
 const CAPTURE = pcap(voice([...range(5), ...range(4, 6)], { ecn: 1 }));
 const STREAM = { ssrc: 7, packets: 9, lost: 1, duplicates: 0, notEct: 0, ect0: 0, ect1: 9, ce: 0 };
@@ -32,6 +34,18 @@ describe('ecn-rtp inspect', () => {
       const { json } = await run(['inspect', fileWith(bytes), '--json']);
       expect(json).toMatchObject({ streams: [{ packets: 2000, lost: 0 }], warnings: [] });
     }
+  });
+
+  it('shows progress on a pipe that stays open, and gives its results at Ctrl-C', async () => {
+    const child = start(['inspect', '-', '--json']);
+    const emptyRecord = Buffer.alloc(16);
+    child.stdin.on('error', () => {}).write(CAPTURE);
+    const feeding = setInterval(() => child.stdin.write(emptyRecord), 100);
+    const [progress] = await once(child.stderr, 'data');
+    clearInterval(feeding);
+    child.kill('SIGINT');
+    expect(`${progress}`).toMatch(/^read 0\.0 MB/);
+    expect(JSON.parse(await text(child.stdout))).toMatchObject({ streams: [STREAM] });
   });
 
   it('puts the verdict first, and warns of a cut file', async () => {

@@ -9,7 +9,7 @@ import { onTestFinished } from 'vitest';
 
 const CLI = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 
-function start(args) {
+export function start(args) {
   const child = spawn(process.execPath, [CLI, ...args.map(String)]);
   onTestFinished(() => child.kill('SIGKILL'));
   return child;

@@ -18,6 +18,17 @@ describe('a stream', () => {
     expect(await streamsIn(voice(range(50)))).toMatchObject([{ bitsPerSecond: 68_800, maxJitterMs: 0 }]);
   });
 
+  it.each([200, 1200])('takes apart bursts of %i-byte packets that offload has joined', async (bytes) => {
+    const bursts = range(100).map((i) => ({
+      atMs: 20 * i,
+      ecn: 2,
+      payload: Buffer.concat(range(3).map((j) => rtp({ sequence: 3 * i + j, bytes: j < 2 ? bytes : 50 }))),
+    }));
+    expect(await streamsIn(bursts)).toMatchObject([
+      { packets: 300, lost: 0, ect0: 300, bytes: 100 * (2 * bytes + 50) },
+    ]);
+  });
+
   it('is one SSRC on one 5-tuple', async () => {
     const others = [{ ports: [4002, 5004] }, { to: 3 }, { header: { ssrc: 8 } }];
     const packets = [{}, ...others].flatMap((fields) => voice(range(5), fields));

@@ -94,6 +94,20 @@ describe('the report on a call', () => {
     expect(lineOf(report, 'Delay', 'round trip').values.findLast(Boolean)).toBeCloseTo(40, -0.5);
   });
 
+  it.each(['ccfb', 'ecn'])('counts each loss and mark once, from %s feedback', (feedback) => {
+    let packets = 0;
+    const middlebox = ({ bytes, ecn }) => {
+      if (bytes.length < 500 || ecn === 0 || ++packets > 200) return ecn;
+      return packets % 50 === 0 ? undefined : packets % 20 === 5 ? 3 : ecn;
+    };
+    const { timeline } = record({ both: { feedback }, path: { middlebox, jitterMs: 30 } }, (call) => {
+      call.stopSource();
+      call.clock.advance(5000);
+    });
+    expect(sum(timeline.values('reportedLost'))).toBeCloseTo(4);
+    expect(sum(timeline.values('reportedCe'))).toBeCloseTo(10);
+  });
+
   it('leads with a breaker that tripped', () => {
     const report = record({}, ({ backward, clock }) => {
       backward.conditions.loss = 1;

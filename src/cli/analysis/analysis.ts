@@ -3,17 +3,18 @@ import { classify } from '../../wire/demux.js';
 import { parseRtcp } from '../../wire/rtcp/index.js';
 import { streamReports } from '../../wire/rtcp-summary.js';
 import { RTP_HEADER_BYTES, uint32At } from '../../wire/rtp.js';
-import { Datagram } from '../capture/datagram.js';
+import { Datagram, reverseFlow } from '../capture/datagram.js';
 import type { Frame } from '../capture/frame.js';
 import { isKnownLinkType, unknownLinkType } from '../capture/link.js';
-import { type CaptureSummary, readCapture } from '../capture/reader.js';
+import { type CaptureSummary, type Chunks, readCapture } from '../capture/reader.js';
 import { formatSsrc } from '../format.js';
 import { formatCount } from '../report/words.js';
 import { MAX_CANDIDATES, readPacket } from './candidates.js';
 import type { CapturedStream, InspectedStream } from './captured-stream.js';
-import { type Flow, MAX_STREAMS_PER_PATH } from './path.js';
+import { MAX_STREAMS_PER_PATH } from './path.js';
 import { type RtcpFraming, rtcpFraming } from './rtcp-framing.js';
-import { type AnalysisOptions, MAX_STREAMS, reverseFlow, StreamTable } from './stream-table.js';
+import { MAX_USUAL_BYTES, segmentBytesOf } from './segments.js';
+import { type AnalysisOptions, MAX_STREAMS, StreamTable } from './stream-table.js';
 
 /** The header and the sender's SSRC, which SRTCP leaves in the clear. */
 const RTCP_CLEAR_BYTES = 8;
@@ -102,8 +103,7 @@ class Analysis {
     if (capturedBytes < RTCP_CLEAR_BYTES) return;
     const kind = classify(bytes, offset, capturedBytes);
     if (kind === 'rtp') {
-      const packet = readPacket(datagram, at);
-      if (packet) this.#table.record(flowOf(datagram), packet);
+      this.#onRtp(datagram, at);
     } else if (kind === 'rtcp') {
       this.#onRtcp(datagram, at);
     } else {
@@ -111,12 +111,30 @@ class Analysis {
     }
   }
 
+  #onRtp(datagram: Datagram, at: number, isSegment = false): void {
+    const packet = readPacket(datagram, at);
+    if (!packet) return;
+    const stream = this.#table.find(datagram, packet.ssrc);
+    const isSuspect = !isSegment && (!stream || stream.mayComeInBursts || datagram.length > MAX_USUAL_BYTES);
+    const segmentBytes = isSuspect ? segmentBytesOf(datagram) : 0;
+    if (segmentBytes > 0) {
+      stream?.cameInBurst();
+      for (const segment of datagram.segments(segmentBytes)) {
+        if (classify(segment.bytes, segment.offset, segment.length) === 'rtp') this.#onRtp(segment, at, true);
+        else if (segment.length >= RTCP_CLEAR_BYTES) this.#onRtcp(segment, at);
+      }
+    } else if (stream) {
+      stream.record(packet);
+    } else {
+      this.#table.consider(datagram.flow, packet);
+    }
+  }
+
   /** One datagram can speak as the sender on one path, and as the receiver on others. */
   #onRtcp(datagram: Datagram, at: number): void {
     const table = this.#table;
-    const flow = flowOf(datagram);
+    const { flow, payload } = datagram;
     const back = reverseFlow(flow);
-    const { payload } = datagram;
     const sending = table.streamBeside(flow, uint32At(payload, 4))?.path ?? table.pathBeside(flow);
     const beside = table.pathBeside(back);
     const receiving = new Set(beside ? [beside] : []);
@@ -179,14 +197,7 @@ class Analysis {
   }
 }
 
-function flowOf({ hosts, sourcePort, destinationPort }: Datagram): Flow {
-  return { hosts, sourcePort, destinationPort };
-}
-
-export async function inspectCapture(
-  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
-  options: AnalysisOptions = {},
-): Promise<Inspection> {
+export async function inspectCapture(chunks: Chunks, options: AnalysisOptions = {}): Promise<Inspection> {
   const analysis = new Analysis(options);
   return analysis.finish(await readCapture(chunks, (frame) => analysis.onFrame(frame)));
 }

@@ -35,6 +35,8 @@ export interface InspectedStream extends StreamCounts, JitterResult {
 const RTCP_KINDS = ['readable', 'encrypted', 'cut', 'malformed'] as const;
 /** Of two runs of sequence numbers, the second starts at least this far on (RFC 3550 A.1). */
 const RESTART_STEP = 3000;
+/** Searching every datagram for a burst would double the work, so a stream that starts with none is spared it. */
+const PACKETS_SEARCHED = 200;
 
 export class CapturedStream {
   readonly ssrc: number;
@@ -46,6 +48,8 @@ export class CapturedStream {
   readonly #audit = new FeedbackAudit();
   readonly #payloadTypes = new Set<number>();
   readonly #dscps = new Set<number>();
+  #previous: CapturedPacket | undefined;
+  #hasBursts = false;
   #bytes = 0;
   #reordered = 0;
   #firstAt = Infinity;
@@ -63,6 +67,15 @@ export class CapturedStream {
     path.trips.set(ssrc, []);
   }
 
+  /** Whether a datagram of ordinary size may be several of its packets. */
+  get mayComeInBursts(): boolean {
+    return this.#hasBursts || this.#counter.packets < PACKETS_SEARCHED;
+  }
+
+  cameInBurst(): void {
+    this.#hasBursts = true;
+  }
+
   record(packet: CapturedPacket): void {
     const { at, ecn } = packet;
     const counter = this.#counter;
@@ -74,8 +87,9 @@ export class CapturedStream {
     this.#bytes += packet.bytes;
     this.#firstAt = Math.min(this.#firstAt, at);
     this.#lastAt = Math.max(this.#lastAt, at);
-    this.#payloadTypes.add(packet.payloadType);
-    this.#dscps.add(packet.dscp);
+    if (packet.payloadType !== this.#previous?.payloadType) this.#payloadTypes.add(packet.payloadType);
+    if (packet.dscp !== this.#previous?.dscp) this.#dscps.add(packet.dscp);
+    this.#previous = packet;
     this.#audit.record(packet);
     this.path.sentRtp(packet);
     const jitterMs = arrival === 'duplicate' ? undefined : this.#jitter.record(packet);

@@ -3,7 +3,7 @@ import type { BreakerVerdict, UsabilityLimits } from '../../breaker/types.js';
 import { RoundTripMeter } from '../../wire/round-trip.js';
 import type { RtcpPacket } from '../../wire/rtcp/types.js';
 import { writeRtpHeader } from '../../wire/rtp.js';
-import { reverseHosts, sourceAddress } from '../capture/datagram.js';
+import { type Flow, reverseFlow, sourceAddress } from '../capture/datagram.js';
 import type { CapturedPacket } from './candidates.js';
 import type { RtcpFraming } from './rtcp-framing.js';
 
@@ -12,20 +12,16 @@ export const MAX_STREAMS_PER_PATH = 1024;
 
 /** The breaker takes a packet's size from its length, and a snap length leaves us only its start. */
 const standIn = Buffer.alloc(0xffff);
+const standInsByLength = new Array<Buffer | undefined>(standIn.length);
 
 export interface Endpoint {
   address: string;
   port: number;
 }
 
-export interface Flow {
-  hosts: string;
-  sourcePort: number;
-  destinationPort: number;
-}
-
 /** One direction of a 5-tuple that carries RTP, with the circuit breakers that its sender could have run. */
 export class Path {
+  readonly flow: Flow;
   readonly source: Endpoint;
   readonly destination: Endpoint;
   /** The kinds of RTCP seen between the two ends. The opposite path shares it. */
@@ -40,8 +36,9 @@ export class Path {
   #lastUnreadableAt = -Infinity;
 
   constructor(flow: Flow, opposite: Path | undefined, usability: UsabilityLimits | undefined) {
-    this.source = { address: sourceAddress(flow.hosts), port: flow.sourcePort };
-    this.destination = { address: sourceAddress(reverseHosts(flow.hosts)), port: flow.destinationPort };
+    this.flow = flow;
+    this.source = { address: sourceAddress(flow), port: flow.sourcePort };
+    this.destination = { address: sourceAddress(reverseFlow(flow)), port: flow.destinationPort };
     this.rtcpSeen = opposite?.rtcpSeen ?? new Set();
     this.#breaker = new CircuitBreaker({ observeOnly: true, usability });
   }
@@ -49,7 +46,9 @@ export class Path {
   sentRtp(packet: CapturedPacket): void {
     this.#advance(packet.at);
     writeRtpHeader(standIn, packet);
-    this.#breaker.sentRtp(standIn.subarray(0, packet.bytes), this.#now);
+    const ofLength = standInsByLength[packet.bytes] ?? standIn.subarray(0, packet.bytes);
+    standInsByLength[packet.bytes] = ofLength;
+    this.#breaker.sentRtp(ofLength, this.#now);
   }
 
   sentRtcp(datagram: Buffer, packets: readonly RtcpPacket[], at: number): void {

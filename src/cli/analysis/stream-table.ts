@@ -1,12 +1,13 @@
 import type { UsabilityLimits } from '../../breaker/types.js';
-import { reverseHosts } from '../capture/datagram.js';
+import { type Datagram, type Flow, reverseFlow } from '../capture/datagram.js';
 import type { Timeline } from '../report/timeline.js';
 import { Candidates, type CapturedPacket } from './candidates.js';
 import { CapturedStream } from './captured-stream.js';
-import { type Flow, MAX_STREAMS_PER_PATH, Path } from './path.js';
+import { MAX_STREAMS_PER_PATH, Path } from './path.js';
 import { SipClockRates } from './sip.js';
 
 export const MAX_STREAMS = 8192;
+const SHORTCUTS = 1 << 16;
 const PACKETS_TO_CONFIRM = 3;
 const PACKETS_TO_CONFIRM_ON_KNOWN_PATH = 2;
 
@@ -23,12 +24,6 @@ const ssrcKey = (ssrc: number): string => String.fromCharCode(ssrc >>> 16, ssrc 
 const pathKey = ({ hosts, sourcePort, destinationPort }: Flow, portsBelow = 0): string =>
   hosts + String.fromCharCode(sourcePort - portsBelow, destinationPort - portsBelow);
 
-export const reverseFlow = ({ hosts, sourcePort, destinationPort }: Flow): Flow => ({
-  hosts: reverseHosts(hosts),
-  sourcePort: destinationPort,
-  destinationPort: sourcePort,
-});
-
 /** The streams of a capture, and the ways to find them from RTP and from RTCP. */
 export class StreamTable {
   readonly candidates = new Candidates();
@@ -41,6 +36,8 @@ export class StreamTable {
   readonly #paths = new Map<string, Path>();
   /** The newest stream of each SSRC between two hosts, for RTCP whose ports tell nothing. */
   readonly #byHosts = new Map<string, CapturedStream>();
+  /** Streams by a hash, which spares nearly every packet the making of a key. */
+  readonly #shortcuts = new Array<CapturedStream | undefined>(SHORTCUTS);
 
   constructor(options: AnalysisOptions) {
     this.#options = options;
@@ -50,11 +47,14 @@ export class StreamTable {
     return [...this.#streams.values()];
   }
 
-  record(flow: Flow, packet: CapturedPacket): void {
-    const key = pathKey(flow) + ssrcKey(packet.ssrc);
-    const stream = this.#streams.get(key);
-    if (stream) stream.record(packet);
-    else if (packet.ssrc === (this.#options.ssrc ?? packet.ssrc)) this.#consider(key, flow, packet);
+  find(datagram: Datagram, ssrc: number): CapturedStream | undefined {
+    const slot =
+      (31 * (31 * datagram.sourcePort + datagram.destinationPort) + (ssrc ^ (ssrc >>> 16))) & (SHORTCUTS - 1);
+    const likely = this.#shortcuts[slot];
+    if (likely?.ssrc === ssrc && datagram.isOf(likely.path.flow)) return likely;
+    const stream = this.#streams.get(pathKey(datagram.flow) + ssrcKey(ssrc));
+    if (stream) this.#shortcuts[slot] = stream;
+    return stream;
   }
 
   /** The path of the RTP that goes the same way as this RTCP. */
@@ -71,8 +71,11 @@ export class StreamTable {
     );
   }
 
-  #consider(key: string, flow: Flow, packet: CapturedPacket): void {
-    const { usability, timeline } = this.#options;
+  /** For a packet of no known stream. */
+  consider(flow: Flow, packet: CapturedPacket): void {
+    const { ssrc = packet.ssrc, usability, timeline } = this.#options;
+    if (packet.ssrc !== ssrc) return;
+    const key = pathKey(flow) + ssrcKey(ssrc);
     const known = this.#paths.get(pathKey(flow));
     const held = this.candidates.meet(
       key,

@@ -16,6 +16,13 @@ const IPV6_EXTENSIONS: number[] = [
 ];
 const EXTENSION_UNIT_BYTES = 8;
 
+export interface Flow {
+  /** The source and then the destination address, a character for each byte: a key for maps. */
+  hosts: string;
+  sourcePort: number;
+  destinationPort: number;
+}
+
 /** The UDP datagram in a frame, made once and read into again and again. Of a fragmented one it has the first part. */
 export class Datagram {
   bytes: Buffer = Buffer.alloc(0);
@@ -38,13 +45,35 @@ export class Datagram {
     return dscpOf(this.#tos);
   }
 
-  /** The source and then the destination address, a character for each byte: a key for maps. */
-  get hosts(): string {
-    return this.bytes.toString('latin1', this.#addressesAt, this.#addressesAt + 2 * this.#addressBytes);
+  get flow(): Flow {
+    const hosts = this.bytes.toString(
+      'latin1',
+      this.#addressesAt,
+      this.#addressesAt + 2 * this.#addressBytes,
+    );
+    return { hosts, sourcePort: this.sourcePort, destinationPort: this.destinationPort };
   }
 
   get payload(): Buffer {
     return this.bytes.subarray(this.offset, this.offset + this.capturedBytes);
+  }
+
+  /** Much cheaper than making its `flow`. */
+  isOf({ hosts, sourcePort, destinationPort }: Flow): boolean {
+    if (sourcePort !== this.sourcePort || destinationPort !== this.destinationPort) return false;
+    if (hosts.length !== 2 * this.#addressBytes) return false;
+    for (let i = 0; i < hosts.length; i++)
+      if (hosts.charCodeAt(i) !== this.bytes[this.#addressesAt + i]) return false;
+    return true;
+  }
+
+  /** Becomes each of its payload's pieces of this size in turn. The payload must be captured whole. */
+  *segments(segmentBytes: number): Generator<Datagram> {
+    const end = this.offset + this.length;
+    for (; this.offset < end; this.offset += segmentBytes) {
+      this.length = this.capturedBytes = Math.min(segmentBytes, end - this.offset);
+      yield this;
+    }
   }
 
   /** False if the frame holds no whole UDP header. */
@@ -99,13 +128,15 @@ export class Datagram {
   }
 }
 
-/** The `hosts` of the other direction. */
-export function reverseHosts(hosts: string): string {
-  return hosts.slice(hosts.length / 2) + hosts.slice(0, hosts.length / 2);
+export function reverseFlow({ hosts, sourcePort, destinationPort }: Flow): Flow {
+  return {
+    hosts: hosts.slice(hosts.length / 2) + hosts.slice(0, hosts.length / 2),
+    sourcePort: destinationPort,
+    destinationPort: sourcePort,
+  };
 }
 
-/** The first address of `hosts`, as text. */
-export function sourceAddress(hosts: string): string {
+export function sourceAddress({ hosts }: Flow): string {
   const bytes = Buffer.from(hosts.slice(0, hosts.length / 2), 'latin1');
   if (bytes.length === 4) return bytes.join('.');
   const address = bytes.toString('hex').replace(/.{4}(?!$)/g, '$&:');

@@ -16,16 +16,23 @@ const FILE_ERRORS: Record<string, string> = {
 /** `totalBytes` is 0 for a pipe. Both count the bytes as stored, before any decompression. */
 export type OnProgress = (readBytes: number, totalBytes: number) => void;
 
-/** Reads into one buffer, so that memory does not wait on the garbage collector. */
+/** Fills one buffer while the caller works on the other, so that memory does not wait on the garbage collector. */
 async function* readFile(path: string, onProgress: OnProgress): AsyncGenerator<Buffer> {
   try {
     const file = await open(path);
     try {
       const { size } = await file.stat();
-      const buffer = Buffer.allocUnsafe(CHUNK_BYTES);
-      for (let readBytes = 0; ; ) {
-        const { bytesRead } = await file.read(buffer, 0, CHUNK_BYTES, null);
+      const buffers = [Buffer.allocUnsafe(CHUNK_BYTES), Buffer.allocUnsafe(CHUNK_BYTES)];
+      const readNext = () => {
+        const reading = file.read(buffers.reverse()[0], 0, CHUNK_BYTES, null);
+        // A failure is thrown where the read is waited for, if it ever is.
+        reading.catch(() => {});
+        return reading;
+      };
+      for (let readBytes = 0, reading = readNext(); ; ) {
+        const { buffer, bytesRead } = await reading;
         if (bytesRead === 0) return;
+        reading = readNext();
         readBytes += bytesRead;
         onProgress(readBytes, size);
         yield buffer.subarray(0, bytesRead);
@@ -39,12 +46,22 @@ async function* readFile(path: string, onProgress: OnProgress): AsyncGenerator<B
   }
 }
 
+/** Ctrl-C ends the input and not the command, so that a live capture still gets its results. */
 async function* readStandardInput(onProgress: OnProgress): AsyncGenerator<Buffer> {
+  const interruption = new Error('interrupted');
+  const interrupt = () => process.stdin.destroy(interruption);
+  process.once('SIGINT', interrupt);
   let readBytes = 0;
-  for await (const chunk of process.stdin) {
-    readBytes += chunk.length;
-    onProgress(readBytes, 0);
-    yield chunk;
+  try {
+    for await (const chunk of process.stdin) {
+      readBytes += chunk.length;
+      onProgress(readBytes, 0);
+      yield chunk;
+    }
+  } catch (error) {
+    if (error !== interruption) throw error;
+  } finally {
+    process.off('SIGINT', interrupt);
   }
 }
 

@@ -1,7 +1,8 @@
 import { type CodedError, codedError } from '../../errors.js';
 import type { Frame } from './frame.js';
 
-const IP_ETHER_TYPES = [0x0800, 0x86dd];
+const ETHER_TYPE_IPV4 = 0x0800;
+const ETHER_TYPE_IPV6 = 0x86dd;
 /** 802.1Q, 802.1ad, and the value used for stacked tags before that. */
 const VLAN_ETHER_TYPES = [0x8100, 0x88a8, 0x9100];
 const VLAN_TAG_BYTES = 4;
@@ -36,9 +37,9 @@ export function findIp({ bytes, offset, capturedBytes, linkType }: Frame): numbe
   let at = offset + link.headerBytes;
   if (link.etherTypeAt === undefined) return at;
   let etherType = bytes.readUInt16BE(offset + link.etherTypeAt);
-  for (; VLAN_ETHER_TYPES.includes(etherType); at += VLAN_TAG_BYTES) {
-    if (at + VLAN_TAG_BYTES >= offset + capturedBytes) return -1;
+  for (; etherType !== ETHER_TYPE_IPV4 && etherType !== ETHER_TYPE_IPV6; at += VLAN_TAG_BYTES) {
+    if (!VLAN_ETHER_TYPES.includes(etherType) || at + VLAN_TAG_BYTES >= offset + capturedBytes) return -1;
     etherType = bytes.readUInt16BE(at + 2);
   }
-  return IP_ETHER_TYPES.includes(etherType) ? at : -1;
+  return at;
 }

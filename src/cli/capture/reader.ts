@@ -4,6 +4,8 @@ import { openPcap } from './pcap.js';
 import { Pcapng, SECTION_HEADER } from './pcapng.js';
 
 const MAGIC_BYTES = 4;
+/** Enough, as a rule, to complete a block. */
+const PIECE_BYTES = 4096;
 
 /** What people mistake for a capture that we read, by its first bytes in hex. */
 const OTHER_FILES: Record<string, string> = {
@@ -12,6 +14,8 @@ const OTHER_FILES: Record<string, string> = {
   '04224d18': 'compressed with lz4; pipe it in with `lz4 -dc FILE | ecn-rtp inspect -`',
   '504b0304': 'a zip archive; unpack it first',
 };
+
+export type Chunks = AsyncIterable<Buffer> | Iterable<Buffer>;
 
 export interface CaptureSummary {
   format: CaptureFormat['name'];
@@ -32,36 +36,66 @@ function openFormat(bytes: Buffer, onFrame: (frame: Frame) => void): CaptureForm
   );
 }
 
-/** Calls `onFrame` for each frame of a pcap or pcapng file. It holds one chunk and one block at a time. */
-export async function readCapture(
-  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
-  onFrame: (frame: Frame) => void,
-): Promise<CaptureSummary> {
-  let window = Buffer.alloc(0);
-  let heldBytes = 0;
-  let position = 0;
-  let format: CaptureFormat | undefined;
-  try {
-    for await (const chunk of chunks) {
-      const end = heldBytes + chunk.length;
-      if (end > window.length) window = Buffer.concat([window.subarray(0, heldBytes)], 2 * end);
-      window.set(chunk, heldBytes);
-      let at = 0;
-      if (end >= MAGIC_BYTES) format ??= openFormat(window, onFrame);
-      for (let size = format?.read(window, at, end); size; size = format?.read(window, at, end)) {
-        at += size;
-        position += size;
-      }
-      if (at > 0) window.copyWithin(0, at, end);
-      heldBytes = end - at;
+/** Reads blocks where they lie in the chunks, and copies only those that straddle two. */
+class BlockReader {
+  format: CaptureFormat | undefined;
+  /** Of the next block, in the file. */
+  position = 0;
+  heldBytes = 0;
+  #held: Buffer = Buffer.alloc(0);
+  readonly #onFrame: (frame: Frame) => void;
+
+  constructor(onFrame: (frame: Frame) => void) {
+    this.#onFrame = onFrame;
+  }
+
+  push(chunk: Buffer): void {
+    let at = 0;
+    while (this.heldBytes > 0 && at < chunk.length) {
+      const piece = chunk.subarray(at, at + PIECE_BYTES);
+      at += piece.length;
+      this.#hold(piece);
+      const readTo = this.#readBlocks(this.#held, 0, this.heldBytes);
+      if (readTo === 0) continue;
+      at -= this.heldBytes - readTo;
+      this.heldBytes = 0;
     }
+    this.#hold(chunk.subarray(this.#readBlocks(chunk, at, chunk.length)));
+  }
+
+  /** Gives the end of the last whole block. */
+  #readBlocks(bytes: Buffer, from: number, end: number): number {
+    if (end - from < MAGIC_BYTES) return from;
+    this.format ??= openFormat(bytes, this.#onFrame);
+    for (let at = from; ; ) {
+      const blockBytes = this.format.read(bytes, at, end);
+      if (blockBytes === 0) return at;
+      at += blockBytes;
+      this.position += blockBytes;
+    }
+  }
+
+  #hold(bytes: Buffer): void {
+    const end = this.heldBytes + bytes.length;
+    if (end > this.#held.length) this.#held = Buffer.concat([this.#held], 2 * end);
+    this.#held.set(bytes, this.heldBytes);
+    this.heldBytes = end;
+  }
+}
+
+/** Calls `onFrame` for each frame of a pcap or pcapng file. It holds one chunk and one block at a time. */
+export async function readCapture(chunks: Chunks, onFrame: (frame: Frame) => void): Promise<CaptureSummary> {
+  const reader = new BlockReader(onFrame);
+  try {
+    for await (const chunk of chunks) reader.push(chunk);
   } catch (error) {
     if (!(error instanceof CaptureDamage)) throw error;
-    if (!format) throw notACapture(error.message);
-    const message = `the capture is damaged at byte ${position}: ${error.message}`;
-    return { format: format.name, fault: { code: 'damaged', message } };
+    if (!reader.format) throw notACapture(error.message);
+    const message = `the capture is damaged at byte ${reader.position}: ${error.message}`;
+    return { format: reader.format.name, fault: { code: 'damaged', message } };
   }
-  if (!format) throw notACapture(heldBytes === 0 ? 'it is empty' : `it has only ${heldBytes} bytes`);
+  const { format, heldBytes, position } = reader;
+  if (!format) throw notACapture(heldBytes === 0 ? 'it is empty' : 'it is too short');
   if (heldBytes === 0) return { format: format.name };
   const message = `the capture ends in the middle of ${position === 0 ? 'its header' : 'a packet'}`;
   return { format: format.name, fault: { code: 'truncated', message } };

@@ -2,8 +2,10 @@ import type { BreakerVerdict } from '../../breaker/types.js';
 import type { Clock } from '../../session/clock.js';
 import type { Session } from '../../session/session.js';
 import type { OutboundStats } from '../../session/statistics.js';
+import type { RtcpPacket } from '../../wire/rtcp/types.js';
 import { streamReports } from '../../wire/rtcp-summary.js';
 import { describeEcn, describeTrip, formatRate, formatSeconds, formatSsrc } from '../format.js';
+import { CcfbTally } from './ccfb-tally.js';
 import type { Report, ReportEvent } from './page.js';
 import { type Sum, Timeline } from './timeline.js';
 import { describeCe, type Verdict, verdictOnLoss } from './verdict.js';
@@ -26,6 +28,7 @@ export class CallRecorder {
   readonly #sent = { atMs: 0, totals: {} as Totals };
   readonly #reported = { atMs: 0, totals: {} as Totals };
   #stats: OutboundStats;
+  #ccfb: CcfbTally | undefined;
   #trip: { atMs: number; verdict: BreakerVerdict } | undefined;
 
   constructor(session: Session, clock: Clock) {
@@ -41,11 +44,9 @@ export class CallRecorder {
     );
     session.on('breaker', (verdict) => {
       this.#trip ??= { atMs: this.#elapsedMs, verdict };
-      this.note(`A circuit breaker tripped, ${describeTrip(verdict)}.`, 'bad');
+      this.note(`The ${verdict.breaker} circuit breaker stops the stream.`, 'bad');
     });
-    session.on('rtcp', (packets) => {
-      if (streamReports(packets).some(({ ssrc }) => ssrc === this.#stats.ssrc)) this.#onReport();
-    });
+    session.on('rtcp', (packets) => this.#onRtcp(packets));
   }
 
   note(text: string, level: ReportEvent['level'] = 'note'): void {
@@ -56,7 +57,8 @@ export class CallRecorder {
   finish(subject: string): Report {
     this.#sample();
     this.#timer.set(Infinity);
-    const { ssrc, packetsSent, packetsSentWithEct0, packetsSentWithEct1, remoteInbound } = this.#stats;
+    const { ssrc, packetsSent, packetsSentWithEct0, packetsSentWithEct1 } = this.#stats;
+    const { reportedLost = 'unknown', reportedCe = 'unknown' } = this.#reported.totals;
     const { notEct = 0, bytes = 0 } = this.#sent.totals;
     const cells = {
       SSRC: formatSsrc(ssrc),
@@ -64,8 +66,8 @@ export class CallRecorder {
       'not-ECT': notEct,
       'ECT(0)': packetsSentWithEct0,
       'ECT(1)': packetsSentWithEct1,
-      'reported lost': remoteInbound?.packetsLost ?? 'unknown',
-      'reported CE': remoteInbound?.packetsReceivedWithCe ?? 'unknown',
+      'reported lost': reportedLost,
+      'reported CE': reportedCe,
       rate: formatRate((8000 * bytes) / Math.max(1, this.#elapsedMs)),
     };
     return {
@@ -96,14 +98,25 @@ export class CallRecorder {
     this.#timer.set(this.#clock.now() + SAMPLE_MS);
   }
 
-  #onReport(): void {
-    const remote = this.#refresh().remoteInbound;
+  #onRtcp(packets: readonly RtcpPacket[]): void {
+    const isOurs = ({ ssrc }: { ssrc: number }): boolean => ssrc === this.#stats.ssrc;
+    for (const part of packets.flatMap((packet) =>
+      packet.type === 'ccfb' ? packet.streams.filter(isOurs) : [],
+    )) {
+      this.#ccfb ??= new CcfbTally();
+      this.#ccfb.add(part);
+      this.#addGrowth(this.#reported, { reportedLost: this.#ccfb.lost, reportedCe: this.#ccfb.ce });
+    }
+    const remote = streamReports(packets).some(isOurs) && this.#refresh().remoteInbound;
     if (!remote) return;
     const { packetsLost, packetsReceivedWithCe, roundTripTime, jitter } = remote;
-    this.#addGrowth(this.#reported, {
-      reportedLost: Math.max(0, packetsLost),
-      ...(packetsReceivedWithCe !== null && { reportedCe: packetsReceivedWithCe }),
-    });
+    // RFC 8888 has told the same already, and with finer times.
+    if (!this.#ccfb) {
+      this.#addGrowth(this.#reported, {
+        reportedLost: Math.max(0, packetsLost),
+        ...(packetsReceivedWithCe !== null && { reportedCe: packetsReceivedWithCe }),
+      });
+    }
     this.#timeline.peak('jitterMs', 1000 * jitter, this.#elapsedMs);
     if (roundTripTime !== null) this.#timeline.peak('rttMs', 1000 * roundTripTime, this.#elapsedMs);
   }
@@ -116,14 +129,13 @@ export class CallRecorder {
   }
 
   #verdict(): Verdict {
-    const { ssrc, packetsSent, remoteInbound } = this.#stats;
+    const { ssrc, packetsSent } = this.#stats;
     const { ecn } = this.#session;
-    const lost = Math.max(0, remoteInbound?.packetsLost ?? 0);
-    const ce = remoteInbound?.packetsReceivedWithCe ?? 0;
+    const { reportedLost: lost, reportedCe: ce = 0 } = this.#reported.totals;
     const marks = ce > 0 ? ` ${describeCe(ce, packetsSent)}` : '';
     const sent = `${formatCount(packetsSent, 'packet')} sent in ${formatSeconds(this.#elapsedMs)}`;
     const details = [
-      `${sent}${remoteInbound ? `, ${lost} reported lost` : ''}. ${describeEcn(ecn)}.${marks}`,
+      `${sent}${lost === undefined ? '' : `, ${lost} reported lost`}. ${describeEcn(ecn)}.${marks}`,
     ];
     if (this.#trip) {
       const headline = `A circuit breaker stopped the stream at ${formatSeconds(this.#trip.atMs)}.`;
@@ -133,7 +145,7 @@ export class CallRecorder {
         details: [`Tripped by ${describeTrip(this.#trip.verdict)}.`, ...details],
       };
     }
-    if (!remoteInbound) return { level: 'warning', headline: 'The receiver sent no report.', details };
+    if (lost === undefined) return { level: 'warning', headline: 'The receiver sent no report.', details };
     if (ecn.state === 'failed')
       return { level: 'warning', headline: 'The call went on without ECN.', details };
     return { ...verdictOnLoss(ssrc, lost / packetsSent), details };

@@ -14,7 +14,7 @@ export interface Line {
   label: string;
   colour: string;
   /** 'samples' are joined across the bins that have none. */
-  style: 'area' | 'dashed' | 'samples';
+  style: 'area' | 'line' | 'dashed' | 'samples';
   values: (number | null)[];
 }
 
@@ -74,7 +74,7 @@ export function chartsOf(
     ]),
     chart('Delay', 'ms', 'A round trip that grows means that a queue is filling.', [
       line('round trip', Colour.Purple, 'samples', timeline.values('rttMs')),
-      line('jitter', Colour.Grey, 'samples', timeline.values('jitterMs')),
+      line('jitter', Colour.Grey, observed === 'sent' ? 'samples' : 'line', timeline.values('jitterMs')),
     ]),
     chart('ECN marks', '% of packets', 'ECT offers ECN to the network. CE is its answer: slow down.', [
       markLine(`not-ECT ${observed}`, Colour.Grey, notEct),

@@ -52,6 +52,12 @@ export function draw({ seconds, endSeconds, timeLabel, charts, events }: Drawing
     ctx.restore();
   };
 
+  /** A value with no neighbour makes no line. */
+  const lonePoints = (values: (number | null)[]): number[] =>
+    values.flatMap((value, i) =>
+      value !== null && (values[i - 1] ?? values[i + 1] ?? null) === null ? i : [],
+    );
+
   const shareZoom = (plot: UPlot, scale: string): void => {
     const { min = 0, max = endSeconds } = plot.scales.x;
     for (const other of scale === 'x' ? plots : []) {
@@ -89,14 +95,14 @@ export function draw({ seconds, endSeconds, timeLabel, charts, events }: Drawing
       series: [
         { label: 'time', value: (_, value) => (value === null ? '' : `${value} s`) },
         ...lines.map(
-          ({ label, colour, style }): UPlot.Series => ({
+          ({ label, colour, style, values }): UPlot.Series => ({
             label,
             stroke: colour,
             width: style === 'area' ? 1.5 : 2,
             fill: style === 'area' ? `${colour}22` : undefined,
             dash: style === 'dashed' ? [6, 4] : undefined,
-            spanGaps: style !== 'area',
-            points: { show: lines.some(({ values }) => values.filter((value) => value !== null).length < 8) },
+            spanGaps: style === 'samples',
+            points: { show: false, size: 4, fill: colour, filter: () => lonePoints(values) },
             value: (_, value) => (value === null ? '' : `${value} ${unit.split(' ')[0]}`),
           }),
         ),

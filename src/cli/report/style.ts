@@ -18,10 +18,10 @@ h2 small { margin-left: 8px; font-size: 14px; font-weight: normal; }
 p { margin: 2px 0; }
 small, .quiet { color: #566072; }
 ol { margin: 4px 0; padding: 0; list-style: none; }
-li { margin: 2px 0; }
-li b { display: inline-block; min-width: 20px; border-radius: 10px; color: #fff; background: var(--level);
+li { display: flex; gap: 8px; align-items: baseline; margin: 2px 0; }
+li b { flex: none; min-width: 20px; border-radius: 10px; color: #fff; background: var(--level);
   font-size: 12px; line-height: 20px; text-align: center; }
-li time { display: inline-block; min-width: 52px; margin-right: 8px; text-align: right; }
+li time { flex: none; min-width: 52px; text-align: right; }
 .scrolls { overflow-x: auto; }
 table { width: 100%; border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; }
 th, td { padding: 4px 8px; border-bottom: 1px solid #e2e6ec; text-align: right; white-space: nowrap; }

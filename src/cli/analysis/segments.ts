@@ -1,0 +1,28 @@
+import { RTP_HEADER_BYTES } from '../../wire/rtp.js';
+import type { Datagram } from '../capture/datagram.js';
+
+/** A larger UDP payload does not fit an Ethernet frame. */
+export const MAX_USUAL_BYTES = 1472;
+const SSRC_AT = 8;
+/** Linux joins no more. */
+const MAX_SEGMENTS = 128;
+
+/**
+ * With segmentation or receive offload, a capture sees a burst of equal packets as one datagram. The size of
+ * those packets shows by where the header recurs, with the next sequence number. 0 for an ordinary datagram.
+ */
+export function segmentBytesOf(datagram: Datagram): number {
+  const { payload, length } = datagram;
+  if (payload.length < length) return 0;
+  const ssrc = payload.subarray(SSRC_AT, RTP_HEADER_BYTES);
+  const nextSequence = (payload.readUInt16BE(2) + 1) & 0xffff;
+  let found = Math.max(RTP_HEADER_BYTES, Math.ceil(length / MAX_SEGMENTS)) + SSRC_AT - 1;
+  // Bounded, as an SSRC of zero recurs all through a silent payload.
+  for (let tries = 0; tries < 4; tries++) {
+    found = payload.indexOf(ssrc, found + 1);
+    if (found < 0) break;
+    const start = found - SSRC_AT;
+    if (payload[start] >> 6 === 2 && payload.readUInt16BE(start + 2) === nextSequence) return start;
+  }
+  return 0;
+}
