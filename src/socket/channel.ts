@@ -28,7 +28,7 @@ export interface ChannelFace {
   onReceive(batch: ReceivedBatch, index: number): void;
   onReceiveError(error: Error): void;
   /** Must not call user code at once. */
-  onSendError(errno: number, to: EndpointPeer): void;
+  onSendError: SenderOwner['onSendError'];
 }
 
 let shared: { inbox: Inbox; outbox: Outbox } | undefined;
@@ -95,8 +95,8 @@ export class Channel implements SenderOwner {
     this.#closed = true;
   }
 
-  onSendError(errno: number, to: EndpointPeer): void {
-    this.#face.onSendError(errno, to);
+  onSendError(errno: number, to: EndpointPeer, isOverflow: boolean): void {
+    this.#face.onSendError(errno, to, isOverflow);
   }
 
   onBlocked(blocked: boolean): void {

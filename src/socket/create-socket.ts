@@ -24,7 +24,7 @@ import {
   type SendRequest,
 } from './send-request.js';
 import { SocketBase } from './socket-base.js';
-import { checked, EINVAL, ENOBUFS, systemError } from './system-error.js';
+import { checked, EINVAL, systemError } from './system-error.js';
 import { checkEcn, tosOf } from './tos.js';
 import {
   checkPort,
@@ -229,8 +229,8 @@ export class Socket extends SocketBase<SocketEvents> {
         onReceive: (batch, index) => this.#deliver(batch, index),
         onReceiveError: (error) => this.emit('error', error),
         // node:dgram tells only a callback what the kernel refused. A full queue is ours to report.
-        onSendError: (errno, to) => {
-          if (errno === ENOBUFS) this.#report(systemError(errno, 'send', to.address, to.port));
+        onSendError: (errno, to, isOverflow) => {
+          if (isOverflow) this.#report(systemError(errno, 'send', to.address, to.port));
         },
       });
     } catch (error) {

@@ -67,6 +67,8 @@ export class Inbox implements ReceivedBatch {
     this.count = 0;
     // A listener may have transferred the memory to another thread.
     if (this.bytes.length === 0) this.bytes = Buffer.alloc(SLAB_BYTES);
+    if (this.offsets.length === 0) this.offsets = new Uint32Array(this.#slots.length);
+    if (this.lengths.length === 0) this.lengths = new Uint32Array(this.#slots.length);
     const filled = socket.receive(this.bytes, this.#doubles);
     if (filled <= 0) return filled;
     this.#ipv6 = ipv6;

@@ -20,8 +20,8 @@ const MAX_UDP_BYTES = 0xffff;
 
 /** Neither method may call user code at once. */
 export interface SenderOwner {
-  /** A datagram without a receipt was not sent. */
-  onSendError(errno: number, to: EndpointPeer): void;
+  /** A datagram without a receipt was not sent. An overflow is of our queue, not the kernel's refusal. */
+  onSendError(errno: number, to: EndpointPeer, isOverflow: boolean): void;
   /** While blocked, call `drain` whenever the socket is writable. */
   onBlocked(blocked: boolean): void;
 }
@@ -131,7 +131,7 @@ export class Sender {
 
   #enqueue(bytes: Uint8Array, to: EndpointPeer, tos: number, receipt: Receipt | undefined): void {
     if (this.#queue.length === MAX_QUEUED_DATAGRAMS || this.#queuedBytes + bytes.length > MAX_QUEUED_BYTES) {
-      this.#settle(ENOBUFS, to, receipt);
+      this.#settle(ENOBUFS, to, receipt, true);
       return;
     }
     this.#queue.push({ bytes: new Uint8Array(bytes.length > 0 ? bytes : []), to, tos, receipt });
@@ -139,8 +139,8 @@ export class Sender {
     if (this.#queue.length === 1) this.#owner.onBlocked(true);
   }
 
-  #settle(errno: number, to: EndpointPeer, receipt: Receipt | undefined): void {
+  #settle(errno: number, to: EndpointPeer, receipt: Receipt | undefined, isOverflow = false): void {
     if (receipt !== undefined) receipt.settle(errno);
-    else if (errno !== 0) this.#owner.onSendError(errno, to);
+    else if (errno !== 0) this.#owner.onSendError(errno, to, isOverflow);
   }
 }
