@@ -19,11 +19,17 @@ struct LoopWatcher::Handle {
 
   uv_handle_t* base() { return reinterpret_cast<uv_handle_t*>(&poll); }
 
+  void CallUntilDone(int ready) {
+    napi_value function, events, none;
+    if (napi_get_reference_value(env, callback, &function) != napi_ok) return;
+    if (napi_create_int32(env, ready, &events) != napi_ok || napi_create_int32(env, 0, &none) != napi_ok)
+      return;
+    while (Call(function, events)) events = none;
+  }
+
   // Returns whether to call again.
-  bool Call(int ready) {
-    napi_value function, argument, result;
-    if (napi_get_reference_value(env, callback, &function) != napi_ok) return false;
-    if (napi_create_int32(env, ready, &argument) != napi_ok) return false;
+  bool Call(napi_value function, napi_value argument) {
+    napi_value result;
     if (napi_make_callback(env, context, function, function, 1, &argument, &result) != napi_ok) {
       return RaiseUncaught();
     }
@@ -47,12 +53,11 @@ struct LoopWatcher::Handle {
       uv_poll_start(poll, self->events, OnReady);
       ready = UV_READABLE;
     }
-    for (bool again = true; again; ready = 0) {
-      napi_handle_scope scope;
-      if (napi_open_handle_scope(self->env, &scope) != napi_ok) return;
-      again = self->Call(ready);
-      napi_close_handle_scope(self->env, scope);
-    }
+    // One scope serves all the calls: opening one costs a malloc, and a socket bounds its own turn.
+    napi_handle_scope scope;
+    if (napi_open_handle_scope(self->env, &scope) != napi_ok) return;
+    self->CallUntilDone(ready);
+    napi_close_handle_scope(self->env, scope);
   }
 
   // Node aborts if a worker's loop ends with a handle open. The hook is asynchronous so that the addon

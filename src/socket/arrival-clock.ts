@@ -12,10 +12,11 @@ const MIN_STEP_MS = 2;
  * one is off by the step: either in the future, or earlier than the right one.
  */
 export class ArrivalClock {
+  // Each starts as a number: V8 allocates for every fraction stored in a field that was once undefined.
   #nowMs = 0;
   #offsetMs = Number.NaN;
-  #drainedOffsetMs: number;
-  #latestMs: number;
+  #drainedOffsetMs = 0;
+  #latestMs = 0;
   #drained = false;
 
   constructor(wallClockMs: number, nowMs: number) {

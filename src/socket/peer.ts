@@ -77,9 +77,16 @@ const seed = randomInt(2 ** 31);
 let cache: (EndpointPeer | undefined)[] | undefined;
 /** The way that each set gives up next: its oldest. */
 const victims = new Uint8Array(1 << SET_BITS);
+/** Datagrams come in runs from one peer, and a run needs no hashing. */
+let latest: EndpointPeer | undefined;
 
 /** The peer for the endpoint at `words[at]`, as a socket of that family names it. */
 export function peerAt(words: Int32Array, at: number, ipv6: boolean): EndpointPeer {
+  if (!latest?.matches(words, at, ipv6)) latest = lookUp(words, at, ipv6);
+  return latest;
+}
+
+function lookUp(words: Int32Array, at: number, ipv6: boolean): EndpointPeer {
   cache ??= new Array(PEER_CACHE_SIZE).fill(undefined);
   let hash = seed;
   for (let i = 0; i <= ENDPOINT_PORT; i++)
@@ -104,7 +111,8 @@ export function parsePeer(port: number, address: string, ipv6: boolean): Endpoin
   const known = parsed.get(address);
   if (known) known.writeTo(scratch, 0);
   else if (!addon().parseAddress(address, scratch)) return undefined;
-  if (!ipv6 && address.includes(':')) return undefined;
+  // Only an IPv4 address has ever been parsed for an IPv4 socket, which spares most sends the search.
+  if (!ipv6 && known?.family !== 'IPv4' && address.includes(':')) return undefined;
   scratch[ENDPOINT_PORT] = port;
   const peer = peerAt(scratch, 0, ipv6);
   // An interface's name may come to mean another index.
