@@ -93,7 +93,7 @@ export class SendHistory {
 
   /**
    * For a peer without RFC 8888. Its reports say how many packets were lost or marked but not which, so
-   * those are spread evenly over the packets newly covered, and there are no delays.
+   * those are guessed among the packets newly covered, and there are no delays.
    * @internal
    */
   receivedReport(report: StreamReport, rttMs: number | undefined, now: number): Feedback | undefined {
@@ -109,10 +109,14 @@ export class SendHistory {
     const feedback = this.#begin();
     feedback.rttMs = rttMs;
     const count = to - from + 1;
-    const isPicked = (i: number, picks: number) => picks > 0 && (i * picks) % count < picks;
+    // ECN feedback is sent as soon as there is something to tell, so that was among the last packets.
+    const isPrompt = report.ecn !== undefined && 'mediaSsrc' in report.ecn;
+    const isPicked = (fromEnd: number, picks: number) =>
+      (isPrompt ? fromEnd : (fromEnd * picks) % count) < picks;
     for (let i = 0; i < count; i++) {
       if (log.stateOf(from + i) !== State.InFlight) continue;
-      if (i < count - 1 && isPicked(i, newlyLost)) feedback.results.push(log.settle(from + i, 'lost'));
+      if (i < count - 1 && isPicked(count - 2 - i, newlyLost))
+        feedback.results.push(log.settle(from + i, 'lost'));
       else this.#arrive(log, from + i, isPicked(count - 1 - i, newlyCe) ? Ecn.Ce : undefined, feedback);
     }
     return this.#finish(feedback, now);

@@ -1,12 +1,10 @@
-import { checkInteger, checkNumber } from '../errors.js';
+import { checkBytes, checkInteger, checkNumber } from '../errors.js';
 import { Ecn } from '../marks.js';
 import { FeedbackBudget, UDP_IP_BYTES } from '../wire/feedback-budget.js';
 import { ntpTime, shortNtp } from '../wire/ntp.js';
 import type { CongestionFeedback } from '../wire/rtcp/types.js';
 import { RtpHeader } from '../wire/rtp.js';
 import { ArrivalLog } from './arrival-log.js';
-
-export { UDP_IP_BYTES };
 
 const MAX_STREAMS = 256;
 /** At the limit, a stream silent for this long makes room for a new one. */
@@ -66,7 +64,10 @@ export class FeedbackRecorder {
   receivedRtp(packet: Uint8Array, ecn: Ecn | undefined, receivedAt: number): boolean {
     checkInteger('ecn', ecn ?? Ecn.NotEct, 0, 3);
     checkNumber('receivedAt', receivedAt, 0);
-    return !header.readFixed(packet, 0, packet.length) && this.record(header, ecn, receivedAt);
+    return (
+      !header.readFixed(checkBytes('packet', packet), 0, packet.length) &&
+      this.record(header, ecn, receivedAt)
+    );
   }
 
   removeStream(ssrc: number): void {

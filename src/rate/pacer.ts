@@ -84,7 +84,7 @@ export class Pacer<T extends PacedPacket = PacedPacket> {
     this.#queue.bytes += packet.bytes;
     if (packet.timestamp !== lane.timestamp) this.#startFrame(lane, packet.timestamp, now);
     this.#options.controller.onQueued?.(this.#queue, now);
-    this.advance(now);
+    this.#sendDue(now);
   }
 
   /** When `advance` must next be called. Read it again after feedback has reached the controller. */
@@ -100,6 +100,11 @@ export class Pacer<T extends PacedPacket = PacedPacket> {
   advance(now: number): void {
     const { controller } = this.#options;
     if (now >= (controller.nextDeadline ?? Infinity)) controller.advance?.(now);
+    this.#sendDue(now);
+  }
+
+  #sendDue(now: number): void {
+    const { controller } = this.#options;
     for (let lane = this.#next(now); lane && this.#dueAt <= now; lane = this.#next(now)) {
       const { packet, queuedAt } = lane.queue.shift() as { packet: T; queuedAt: number };
       this.#lastDueAt = Math.max(this.#dueAt, now - CATCH_UP_MS);

@@ -1,12 +1,10 @@
 import type { Feedback } from '../../packet-results.js';
+import { clamp } from '../controller.js';
 
 const SMOOTHING_MS = 15;
 /** The draft's QDELAY_AVG_G. */
 const AVERAGE_GAIN = 1 / 4;
-/** The queue counts as having been empty when a sample comes this close to the base. */
-const EMPTY_MS = 3;
-/** With no empty queue for this long, the base is in doubt: the route or a clock may have changed. */
-const BASE_LIFETIME_MS = 30_000;
+const DOUBT_MS = 5000;
 const MIN_DRAIN_MS = 200;
 /** The resolution of RFC 8888's arrival times. */
 const ROUNDING_MS = 1;
@@ -25,7 +23,7 @@ export class QueueDelay {
 
   #base = { delayMs: Infinity, rttMs: Infinity };
   #fresh = { delayMs: Infinity, rttMs: Infinity };
-  #emptyAt: number | undefined;
+  #trustedAt = 0;
   #drainUntil = 0;
   #updatedAt = 0;
   #averagedAt = 0;
@@ -59,7 +57,7 @@ export class QueueDelay {
     if (samples > 0) base.delayMs = Math.max(base.delayMs, newestMs - rttRiseMs - ROUNDING_MS);
     this.latestMs = samples > 0 ? Math.max(0, totalMs / samples - base.delayMs) : rttRiseMs;
 
-    const gain = Math.min(1, (now - this.#updatedAt) / SMOOTHING_MS);
+    const gain = clamp((now - this.#updatedAt) / SMOOTHING_MS, 0, 1);
     this.smoothedMs += gain * (this.latestMs - this.smoothedMs);
     this.#updatedAt = now;
     if (now - this.#averagedAt >= averageEveryMs) {
@@ -69,17 +67,17 @@ export class QueueDelay {
       );
       this.#averagedAt = now;
     }
-    this.#watchBase(rttMs, now);
   }
 
-  #watchBase(rttMs: number, now: number): void {
+  /** A delay that is not of our making may be no queue at all, but a longer route. The base is then taken anew. */
+  watchBase(isInDoubt: boolean, rttMs: number, now: number): void {
     if (this.isDraining && now >= this.#drainUntil) {
-      this.#base = { ...this.#fresh };
+      if (this.#fresh.rttMs < Infinity) this.#base = { ...this.#fresh };
       this.isDraining = false;
-      this.#emptyAt = now;
-    } else if (this.#emptyAt === undefined || this.latestMs < EMPTY_MS) {
-      this.#emptyAt = now;
-    } else if (!this.isDraining && now - this.#emptyAt > BASE_LIFETIME_MS) {
+      this.#trustedAt = now;
+    } else if (!isInDoubt) {
+      this.#trustedAt = now;
+    } else if (!this.isDraining && now - this.#trustedAt > DOUBT_MS) {
       this.#fresh = { delayMs: Infinity, rttMs: Infinity };
       this.isDraining = true;
       this.#drainUntil = now + MIN_DRAIN_MS + rttMs;

@@ -7,18 +7,22 @@ const BETA_LOSS = 0.7;
 const BETA_ECN = 0.8;
 const L4S_GAIN_UP = 1 / 8;
 const ALPHA_EVERY_MS = 10;
-const POST_CONGESTION_RTTS = 100;
+const POST_CONGESTION_MS = 100 * VIRTUAL_RTT_MS;
 const MUL_INCREASE_FACTOR = 0.02;
 
 // Ours. The draft has 1/128, 8 and one MSS, which make a deeper sawtooth.
 const L4S_GAIN_DOWN = 1 / 20;
 const INFLECTION_SHARPNESS = 4;
 const BYTES_PER_RTT = 750;
+/** The draft waits 100 real round trips for its multiplicative increase, which is 15 s on a long path. */
+const MIN_CALM_RTTS = 20;
 /** Holds back a window of a few packets, to which that would be a leap. */
 const MAX_GROWTH = 0.1;
 /** Until the first sign of a queue, the window grows by this share of what is acknowledged. */
 const STARTUP_GROWTH = 0.4;
 const STARTUP_QUEUE_MS = 6;
+const STARTUP_RECOVERY_RTTS = 12;
+const RECOVERED_SHARE = 0.95;
 /** One back-off for marks or delay goes no further below the rate that the path is delivering. */
 const UNDERSHOOT = 0.9;
 
@@ -45,7 +49,8 @@ export class ReferenceWindow {
   bytes = 0;
   isL4s = false;
 
-  #isStarting = true;
+  /** Start-up overshoots, and the back-off from that undershoots. It resumes once, up to what was delivered. */
+  readonly #startup = { endedAt: Infinity, deliveredBytes: 0 };
   /** ref_wnd_i: where congestion was last met. */
   #inflection = 1;
   #mayMoveInflection = true;
@@ -61,7 +66,8 @@ export class ReferenceWindow {
     this.#pending.loss ||= signals.hasLoss;
     this.#pending.marks ||= signals.marked > 0;
     if (signals.hasLoss || signals.marked > 0 || signals.virtualMarks > 0) this.#congestedAt = now;
-    if (this.#congestedAt === now || signals.queueMs > STARTUP_QUEUE_MS) this.#isStarting = false;
+    const isCongested = this.#congestedAt === now || signals.queueMs > STARTUP_QUEUE_MS;
+    const isStarting = this.#followStartup(signals, isCongested, now);
 
     // scl_t: near the inflection point, steps in both directions are small.
     const scale = clamp(
@@ -70,12 +76,22 @@ export class ReferenceWindow {
       1,
     );
     if (now - this.#reactedAt >= VIRTUAL_RTT_MS) this.#decrease(signals, scale, now);
-    this.#increase(signals, scale, now);
+    this.#increase(signals, scale, isStarting, now);
   }
 
   /** Feedback has stopped (RFC 8888 §5). */
   halve(): void {
     this.bytes /= 2;
+  }
+
+  #followStartup({ rttMs, deliveredBytes }: Signals, isCongested: boolean, now: number): boolean {
+    const startup = this.#startup;
+    if (isCongested) {
+      startup.endedAt = Math.min(startup.endedAt, now);
+      startup.deliveredBytes = Math.max(startup.deliveredBytes, deliveredBytes);
+    }
+    if (isCongested || now - startup.endedAt > STARTUP_RECOVERY_RTTS * rttMs) return false;
+    return startup.endedAt === Infinity || this.bytes < RECOVERED_SHARE * startup.deliveredBytes;
   }
 
   #updateAlpha({ packets, marked }: Signals, now: number): void {
@@ -114,13 +130,17 @@ export class ReferenceWindow {
     );
   }
 
-  #increase({ cleanBytes, rttMs, usableBytes }: Signals, scale: number, now: number): void {
-    const calm = clamp((now - this.#congestedAt) / (POST_CONGESTION_RTTS * rttMs), 0, 1);
-    const multiplier = 1 + ((MUL_INCREASE_FACTOR * this.bytes) / MSS) * calm * scale;
-    const growth = Math.min(MAX_GROWTH, BYTES_PER_RTT / this.bytes) * Math.max(0.25, scale) * multiplier;
+  #increase(
+    { cleanBytes, rttMs, usableBytes }: Signals,
+    scale: number,
+    isStarting: boolean,
+    now: number,
+  ): void {
+    const calm = clamp((now - this.#congestedAt) / Math.max(POST_CONGESTION_MS, MIN_CALM_RTTS * rttMs), 0, 1);
+    const additive = Math.min(MAX_GROWTH, BYTES_PER_RTT / this.bytes) * Math.max(0.25, scale);
+    const growth = additive + MUL_INCREASE_FACTOR * calm * scale;
     // Sparse feedback acknowledges many round trips at once, and must not grow the window as many times.
-    const bytes =
-      this.bytes + Math.min(cleanBytes, 2 * this.bytes) * (this.#isStarting ? STARTUP_GROWTH : growth);
+    const bytes = this.bytes + Math.min(cleanBytes, 2 * this.bytes) * (isStarting ? STARTUP_GROWTH : growth);
     if (Math.min(bytes, usableBytes) <= this.bytes) return;
     this.bytes = Math.min(bytes, usableBytes);
     this.#mayMoveInflection = true;

@@ -120,11 +120,12 @@ export class Scream implements RateController {
       marked++;
       markedBytes += bytes;
     }
-    this.#delayTarget.update(delay.latestMs, hasLoss, now);
+    const { minBitsPerSecond } = this.#limits;
+    this.#delayTarget.update(delay.latestMs, this.#networkBitsPerSecond, minBitsPerSecond, now);
+    delay.watchBase(this.#delayTarget.isRaised, this.#lastRttMs, now);
 
     const targetMs = this.#delayTarget.ms;
     const rateWindowMs = Math.max(rttMs, MIN_RATE_WINDOW_MS);
-    const { minBitsPerSecond } = this.#limits;
     const sentBytes = (this.#sent.read(2 * rateWindowMs, now) * rttMs) / 1000;
     window.update(
       {

@@ -8,8 +8,8 @@ import { PathMeter } from './path-meter.js';
 const LATER_PACKETS = 3;
 /** Losses that can still be taken back if the packet turns up. */
 const MAX_REMEMBERED_LOSSES = 256;
-/** An RR with its block and extension, and SDES. */
-const REPORT_BYTES = 76 + UDP_IP_BYTES;
+/** An RR with its block and extension, SDES, and the ECN summary. */
+const REPORT_BYTES = 108 + UDP_IP_BYTES;
 
 /** The receiving end of RTP/AVPCC: finds loss events, and says when to report and what (RFC 5348 §5, §6). */
 export class AvpccReceiver {

@@ -1,4 +1,11 @@
-import { addAvpccHeader, microseconds, R_BIT, readAvpccReport } from '../../wire/avpcc.js';
+import { codedError, invalidArgument } from '../../errors.js';
+import {
+  AVPCC_MAX_PAYLOAD_TYPE,
+  addAvpccHeader,
+  microseconds,
+  R_BIT,
+  readAvpccReport,
+} from '../../wire/avpcc.js';
 import { isRtcpType } from '../../wire/demux.js';
 import { difference32 } from '../../wire/serial.js';
 import type { Tfrc } from './tfrc.js';
@@ -15,6 +22,18 @@ export class AvpccSender {
 
   constructor(tfrc: Tfrc) {
     this.#tfrc = tfrc;
+  }
+
+  /** Throws for a stream that the profile cannot carry. */
+  checkStream(payloadType: number, otherStreams: number): void {
+    if (payloadType > AVPCC_MAX_PAYLOAD_TYPE) {
+      throw invalidArgument(
+        'payloadType',
+        'from 0 to 63 under RTP/AVPCC, whose header has six bits for it',
+        payloadType,
+      );
+    }
+    if (otherStreams > 0) throw codedError('ERR_TOO_MANY_STREAMS', 'An RTP/AVPCC session sends one stream');
   }
 
   stamp(packet: Buffer, now: number): Buffer {
