@@ -22,10 +22,15 @@ export class RestartGuard {
     this.#heldUntil.set(path, Math.max(before, until));
   }
 
+  /** 0 once the path is free. */
+  retryAfterMs(path: string, now: number): number {
+    return Math.max(0, (this.#heldUntil.get(path) ?? 0) - checkNumber('now', now, 0));
+  }
+
   /** Throws ERR_BREAKER_HOLD_OFF, with `retryAfterMs`, while the path is held. */
   check(path: string, now: number): void {
-    const retryAfterMs = (this.#heldUntil.get(path) ?? 0) - checkNumber('now', now, 0);
-    if (retryAfterMs <= 0) return;
+    const retryAfterMs = this.retryAfterMs(path, now);
+    if (retryAfterMs === 0) return;
     const message = `A circuit breaker stopped the last flow on ${path}; retry in ${Math.ceil(retryAfterMs / 1000)} s`;
     throw Object.assign(codedError('ERR_BREAKER_HOLD_OFF', message), { retryAfterMs });
   }

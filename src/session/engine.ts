@@ -1,6 +1,7 @@
 import { answerEcnCheck } from '../ecn/ice-check.js';
 import type { EcnStatus } from '../ecn/status.js';
 import { Ecn } from '../marks.js';
+import { takeAvpccHeader } from '../wire/avpcc.js';
 import { shortNtp } from '../wire/ntp.js';
 import { parseRtcp } from '../wire/rtcp/index.js';
 import type { RtcpPacket } from '../wire/rtcp/types.js';
@@ -11,6 +12,7 @@ import { type MemberChange, Members } from './members.js';
 import type { SessionSettings } from './options.js';
 import { Outbound } from './outbound.js';
 import { ReceivedPacket } from './received-packet.js';
+import { ReportReader } from './report-reader.js';
 import { Reporter } from './reporter.js';
 import type { InboundStats, SessionStats, TransportStats } from './statistics.js';
 
@@ -24,6 +26,7 @@ export class SessionEngine {
   readonly members: Members;
   readonly inbound: Inbound;
   readonly outbound: Outbound;
+  readonly reader: ReportReader;
   readonly reporter: Reporter;
   readonly counts: TransportStats = {
     rtcpDatagramsSent: 0,
@@ -53,16 +56,12 @@ export class SessionEngine {
     this.outbound = new Outbound(settings, this.members, outlet, (at) =>
       this.reporter.timer.startedSending(at),
     );
+    this.reader = new ReportReader(settings, this.members, this.outbound);
     this.reporter = new Reporter(this, outlet, now);
   }
 
   get nextDeadline(): number {
-    const { inbound, outbound, reporter } = this;
-    return Math.min(
-      outbound.nextDeadline,
-      reporter.timer.deadline,
-      inbound.recorder?.nextDeadline ?? Infinity,
-    );
+    return Math.min(this.outbound.nextDeadline, this.inbound.nextDeadline, this.reporter.timer.deadline);
   }
 
   get ecnStatus(): EcnStatus {
@@ -96,9 +95,17 @@ export class SessionEngine {
       start = 0;
       header.packetBytes = plain.length;
     }
+    const stamped =
+      this.settings.profile === 'avpcc' && takeAvpccHeader(plain.subarray(start, start + header.packetBytes));
+    if (stamped === undefined) return this.reject('rtp-truncated', 0);
+    if (stamped) {
+      plain = stamped.packet;
+      start = 0;
+      header.readFixed(plain, 0, plain.length);
+    }
     const fault = header.findPayload(plain, start);
     if (fault) return this.reject(fault, 0);
-    if (!this.inbound.receive(header, ecn, at)) return this.#refuse(true);
+    if (!this.inbound.receive(header, ecn, at, stamped || undefined)) return this.#refuse(true);
     if (isWanted) this.#outlet.emit('rtp', new ReceivedPacket(header, plain, start, ecn, at));
     return true;
   }
@@ -119,7 +126,7 @@ export class SessionEngine {
     this.reporter.timer.countDatagram(datagram.length);
     for (const packet of packets) if (packet.type === 'sdes') this.#learnCnames(packet.chunks, at);
     for (const packet of packets) this.#hearFrom(packet, at);
-    this.outbound.receivedRtcp(packets, at);
+    this.reader.read(packets, at);
     for (const packet of packets) {
       if (packet.type !== 'bye') continue;
       for (const ssrc of packet.ssrcs) this.members.remove(ssrc, 'left');

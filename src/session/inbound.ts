@@ -1,5 +1,9 @@
-import { FeedbackRecorder, UDP_IP_BYTES } from '../feedback/recorder.js';
+import { FeedbackRecorder } from '../feedback/recorder.js';
 import { Ecn } from '../marks.js';
+import { AvpccReceiver } from '../rate/tfrc/avpcc-receiver.js';
+import { Tfrc } from '../rate/tfrc/tfrc.js';
+import type { AvpccHeader } from '../wire/avpcc.js';
+import { UDP_IP_BYTES } from '../wire/feedback-budget.js';
 import { RtpHeader } from '../wire/rtp.js';
 import { difference16 } from '../wire/serial.js';
 import type { Outlet } from './events.js';
@@ -15,11 +19,15 @@ const CONGESTION_EVENT_GAP_MS = 250;
 /** The RR and SDES that feedback carries along when it may not be of reduced size. */
 const COMPOUND_BYTES = 60;
 
+type HeldPacket = [header: RtpHeader, ecn: Ecn | undefined, at: number, avpcc: AvpccHeader | undefined];
+
 /** The receiving half of a session: who sends to us, and what we owe them in feedback. */
 export class Inbound {
   /** Keyed by `ssrc | 0`, which stays a small integer. */
   readonly sources = new Map<number, Source>();
   readonly recorder: FeedbackRecorder | undefined;
+  /** Under RTP/AVPCC, the peer's one stream. */
+  avpcc: { ssrc: number; receiver: AvpccReceiver } | undefined;
   /** With UDP and IP. */
   bytes = 0;
 
@@ -28,7 +36,7 @@ export class Inbound {
   readonly #outlet: Outlet;
   readonly #requestFeedback: (now: number) => void;
   /** The first packet of each unknown SSRC, to be counted once a second one follows. */
-  readonly #probation = new Map<number, { header: RtpHeader; ecn: Ecn | undefined; at: number }>();
+  readonly #probation = new Map<number, HeldPacket>();
 
   constructor(
     settings: SessionSettings,
@@ -52,22 +60,26 @@ export class Inbound {
     }
   }
 
+  /** When feedback is next due. */
+  get nextDeadline(): number {
+    return this.recorder?.nextDeadline ?? this.avpcc?.receiver.nextDeadline ?? Infinity;
+  }
+
   /** False if the packet's source is one too many. */
-  receive(header: RtpHeader, ecn: Ecn | undefined, at: number): boolean {
+  receive(header: RtpHeader, ecn: Ecn | undefined, at: number, avpcc: AvpccHeader | undefined): boolean {
     let source = this.sources.get(header.ssrc | 0);
     if (!source) {
       if (this.sources.size >= MAX_SOURCES) return false;
-      const first = this.#probation.get(header.ssrc);
-      const isSecond =
-        first && Math.abs(difference16(header.sequence, first.header.sequence)) <= PROBATION_SPAN;
+      const first = this.#probation.get(header.ssrc)?.[0];
+      const isSecond = first && Math.abs(difference16(header.sequence, first.sequence)) <= PROBATION_SPAN;
       if (!isSecond && this.#members.get(header.ssrc)?.cname === undefined) {
-        this.#putOnProbation(header, ecn, at);
+        this.#putOnProbation([Object.assign(new RtpHeader(), header), ecn, at, avpcc]);
         return true;
       }
       source = this.#admit(header.ssrc, at);
       if (!source) return false;
     }
-    this.#count(source, header, ecn, at);
+    this.#count(source, header, ecn, at, avpcc);
     return true;
   }
 
@@ -79,31 +91,40 @@ export class Inbound {
   remove(ssrc: number): void {
     this.sources.delete(ssrc | 0);
     this.recorder?.removeStream(ssrc);
+    if (this.avpcc?.ssrc === ssrc) this.avpcc = undefined;
   }
 
-  #putOnProbation(header: RtpHeader, ecn: Ecn | undefined, at: number): void {
+  #putOnProbation(packet: HeldPacket): void {
     if (this.#probation.size >= MAX_ON_PROBATION)
       this.#probation.delete(this.#probation.keys().next().value as number);
-    this.#probation.set(header.ssrc, { header: Object.assign(new RtpHeader(), header), ecn, at });
+    this.#probation.set(packet[0].ssrc, packet);
   }
 
   #admit(ssrc: number, now: number): Source | undefined {
     if (!this.#members.hear(ssrc, now)) return undefined;
-    const source = new Source(ssrc, this.#settings);
+    const source = new Source(ssrc, this.#settings, now);
     this.sources.set(ssrc | 0, source);
     const first = this.#probation.get(ssrc);
     this.#probation.delete(ssrc);
-    if (first) this.#count(source, first.header, first.ecn, first.at);
+    if (first) this.#count(source, ...first);
     return source;
   }
 
-  #count(source: Source, header: RtpHeader, arrivedEcn: Ecn | undefined, at: number): void {
+  #count(
+    source: Source,
+    header: RtpHeader,
+    arrivedEcn: Ecn | undefined,
+    at: number,
+    avpcc: AvpccHeader | undefined,
+  ): void {
     const { feedback, ecn: settings } = this.#settings;
     const { counter } = source;
     const isCongested = source.record(header, arrivedEcn, at) === 'after-gap' || arrivedEcn === Ecn.Ce;
     this.bytes += header.packetBytes + UDP_IP_BYTES;
     // RFC 8888 §3.1: the field is zero where ECN is not in use.
-    this.recorder?.record(header, settings.receive ? arrivedEcn : undefined, at);
+    const ecn = settings.receive ? arrivedEcn : undefined;
+    this.recorder?.record(header, ecn, at);
+    if (avpcc) this.#avpccReceiver(source.ssrc)?.record(avpcc, header.sequence, header.packetBytes, ecn, at);
     if (counter.ce > source.told.ce || counter.lost > source.told.lost) this.#tellCongestion(source, at);
 
     // RFC 6679 §7.2.1 and §7.3.2: the first mark, every CE and every loss.
@@ -112,6 +133,13 @@ export class Inbound {
       source.needsFeedback = true;
       this.#requestFeedback(at);
     }
+  }
+
+  #avpccReceiver(ssrc: number): AvpccReceiver | undefined {
+    const { controller } = this.#settings;
+    const isSmallPacket = controller instanceof Tfrc && controller.smallPackets;
+    this.avpcc ??= { ssrc, receiver: new AvpccReceiver(isSmallPacket, feedbackBudget(this.#settings)) };
+    return this.avpcc.ssrc === ssrc ? this.avpcc.receiver : undefined;
   }
 
   #tellCongestion({ ssrc, counter, told }: Source, now: number): void {
@@ -124,6 +152,6 @@ export class Inbound {
 }
 
 /** Of a given RTCP bandwidth half is ours, and a fifth of that is left for regular reports. */
-export function feedbackBudget({ rtcpBitsPerSecond: bandwidth }: SessionSettings): number | undefined {
+function feedbackBudget({ rtcpBitsPerSecond: bandwidth }: SessionSettings): number | undefined {
   return bandwidth && Math.floor(0.4 * (bandwidth.senders + bandwidth.receivers));
 }

@@ -3,6 +3,7 @@ import type { IceCredentials } from '../ecn/ice-start.js';
 import { checkInteger, checkNumber, checkOneOf, invalidArgument } from '../errors.js';
 import { Ecn, type EcnMethod, type EcnMode, type Ect } from '../marks.js';
 import type { RateController } from '../rate/controller.js';
+import { Tfrc } from '../rate/tfrc/tfrc.js';
 import { ECN_SUMMARY_BLOCK_TYPE } from '../wire/rtcp/ecn-summary.js';
 import { checkStunAttributes, checkStunText } from '../wire/stun.js';
 import type { Clock } from './clock.js';
@@ -139,6 +140,9 @@ export function sessionSettings(
     epochMs: clock.epochMs,
     random,
   };
+  if (profile === 'avpcc' && settings.controller !== 'tfrc' && !(settings.controller instanceof Tfrc)) {
+    throw invalidArgument('controller', "'tfrc' or a Tfrc under RTP/AVPCC", settings.controller);
+  }
   for (const rate of Object.values(settings.clockRates)) checkNumber('each of clockRates', rate, 1);
   return settings;
 }

@@ -3,49 +3,42 @@ import type { BreakerVerdict } from '../breaker/types.js';
 import { IceStart } from '../ecn/ice-start.js';
 import { EcnSender } from '../ecn/sender.js';
 import { codedError, invalidArgument } from '../errors.js';
-import { SendHistory } from '../feedback/history.js';
-import { UDP_IP_BYTES } from '../feedback/recorder.js';
 import { Ecn } from '../marks.js';
 import type { Feedback } from '../packet-results.js';
-import { findNonceBlock } from '../wire/nonce-block.js';
-import { RoundTripMeter } from '../wire/round-trip.js';
-import type { CongestionFeedback, RtcpPacket } from '../wire/rtcp/types.js';
-import { type StreamReport, streamReports } from '../wire/rtcp-summary.js';
+import { AvpccSender } from '../rate/tfrc/avpcc-sender.js';
+import { Tfrc } from '../rate/tfrc/tfrc.js';
+import { UDP_IP_BYTES } from '../wire/feedback-budget.js';
 import { RtpHeader, setSequence } from '../wire/rtp.js';
 import { chooseController } from './choose-controller.js';
 import type { Outlet } from './events.js';
 import { LocalStream } from './local-stream.js';
 import type { Members } from './members.js';
 import { randomUint32, type SessionSettings, type StreamOptions } from './options.js';
+import { PacketFeedback } from './packet-feedback.js';
 import { RateLoop, setTarget } from './rate-loop.js';
 
 const MAX_STREAMS = 64;
-/** With no RFC 8888 feedback for this long, the controller gets what ordinary reports can tell it. */
-const CCFB_LIVE_MS = 2000;
-/** Reports in a row without RFC 8888 feedback, after which ECT(1) is no longer justified (RFC 9331 §4.2). */
-const REPORTS_TO_LEAVE_L4S = 2;
+/** G under rate control: an encoder takes about a second to follow a new target (RFC 8083 §3). */
+const CONTROLLED_FRAME_GROUP = 50;
 
-/** The sending half of a session: marks each packet, and hands the reports that come back to the engines. */
+/** The sending half of a session: its streams, and the engines that pace, mark and stop their packets. */
 export class Outbound {
   readonly streams = new Map<number, LocalStream>();
   readonly breaker: CircuitBreaker | undefined;
   readonly ecn: EcnSender | undefined;
   readonly ice: IceStart | undefined;
+  readonly feedback: PacketFeedback | undefined;
+  readonly avpcc: AvpccSender | undefined;
   /** With UDP and IP. */
   bytes = 0;
   rttMs = 0;
 
   readonly #settings: SessionSettings;
-  readonly #members: Members;
   readonly #outlet: Outlet;
   readonly #onFirstPacket: (now: number) => void;
   readonly #header = new RtpHeader();
-  readonly #roundTrips = new RoundTripMeter();
-  readonly #history: SendHistory | undefined;
   readonly #rate: RateLoop | undefined;
   readonly #wantsL4s: boolean;
-  #lastCcfbAt = -Infinity;
-  #reportsWithoutCcfb = 0;
 
   constructor(
     settings: SessionSettings,
@@ -54,7 +47,6 @@ export class Outbound {
     onFirstPacket: (now: number) => void,
   ) {
     this.#settings = settings;
-    this.#members = members;
     this.#outlet = outlet;
     this.#onFirstPacket = onFirstPacket;
     const { ecn, feedback, breakers, multicast, random, reportIntervalMs } = settings;
@@ -75,11 +67,14 @@ export class Outbound {
       new RateLoop(controller, settings.maxQueueMs, outlet, (packet, waitedMs, now) =>
         this.#transmit(packet.stream, packet.data, packet.needsSequence, waitedMs, now),
       );
-    if (controller || (ecn.send && feedback === 'ccfb')) this.#history = new SendHistory();
+    if (settings.profile === 'avpcc' && controller instanceof Tfrc) this.avpcc = new AvpccSender(controller);
+    else if (controller || (ecn.send && feedback === 'ccfb')) this.feedback = new PacketFeedback();
 
     const ect = () => (controller ? (this.#isL4s ? Ecn.Ect1 : Ecn.Ect0) : (ecn.ect ?? Ecn.Ect0));
     if (breakers) {
-      const countCeAsLoss = breakers.countCeAsLoss ?? (ect() === Ecn.Ect1 ? false : undefined);
+      // A controller answers marks itself, and the bursts of them that it meets on the way would trip the breaker.
+      const countCeAsLoss =
+        breakers.countCeAsLoss ?? (controller || ecn.ect === Ecn.Ect1 ? false : undefined);
       this.breaker = new CircuitBreaker({ ...breakers, countCeAsLoss, reportIntervalMs });
     }
     if (ecn.send) {
@@ -115,7 +110,9 @@ export class Outbound {
     if (this.streams.size >= MAX_STREAMS) {
       throw codedError('ERR_TOO_MANY_STREAMS', `A session sends ${MAX_STREAMS} streams at most; close one`);
     }
-    this.breaker?.addStream(ssrc, options);
+    this.avpcc?.checkStream(stream.payloadType, this.streams.size);
+    const { frameGroupSize = this.#rate && CONTROLLED_FRAME_GROUP } = options;
+    this.breaker?.addStream(ssrc, { ...options, frameGroupSize });
     this.streams.set(ssrc, stream);
     this.#rate?.add(stream);
     return stream;
@@ -126,7 +123,7 @@ export class Outbound {
     this.streams.delete(stream.ssrc);
     this.#rate?.remove(stream);
     this.breaker?.removeStream(stream.ssrc);
-    this.#history?.removeStream(stream.ssrc);
+    this.feedback?.history.removeStream(stream.ssrc);
     this.ecn?.forget(stream.ssrc);
   }
 
@@ -147,32 +144,18 @@ export class Outbound {
   advance(now: number): void {
     this.ecn?.advance(now);
     this.ice?.advance(now);
-    if (this.breaker && now >= this.breaker.nextDeadline) this.#obey(this.breaker.poll(now));
+    if (this.breaker && now >= this.breaker.nextDeadline) this.obey(this.breaker.poll(now));
     this.#rate?.advance(now);
   }
 
-  sentRtcp(packets: readonly RtcpPacket[], now: number): void {
-    this.#roundTrips.sent(packets, now);
-    this.breaker?.recordRtcp(packets, now);
+  control(feedback: Feedback, now: number): void {
+    this.#rate?.controller.useL4s?.(this.#isL4s);
+    this.#rate?.onFeedback(feedback, now);
   }
 
-  receivedRtcp(packets: readonly RtcpPacket[], now: number): void {
-    if (this.bytes === 0) return;
-    for (const packet of packets) if (packet.type === 'ccfb') this.#onCcfb(packet, now);
-    const reports = streamReports(packets);
-    for (const report of reports) this.#onReport(report, now);
-    if (this.ecn) this.#judgeEcn(this.ecn, packets, reports, now);
-    if (this.#isCeForged) for (const report of reports) report.ecn = undefined;
-    if (this.breaker) this.#obey(this.breaker.judge(packets, reports, now));
-  }
-
+  /** ECT(1) is justified only by per-packet feedback (RFC 9331 §4.2). */
   get #isL4s(): boolean {
-    return this.#wantsL4s && this.#reportsWithoutCcfb < REPORTS_TO_LEAVE_L4S;
-  }
-
-  /** We no longer mark, so no queue can have set the CE that still arrives. Congestion shows as loss. */
-  get #isCeForged(): boolean {
-    return this.ecn?.status.reason === 'all-ce' && this.ecn.status.state !== 'probing';
+    return this.#wantsL4s && this.feedback?.isPerPacket === true;
   }
 
   #transmit(stream: LocalStream, data: Buffer, needsSequence: boolean, waitedMs: number, now: number): void {
@@ -180,15 +163,16 @@ export class Outbound {
     const header = this.#header;
     header.readFixed(data, 0, data.length);
     header.findPayload(data, 0);
-    const datagram = this.#settings.srtp?.protectRtp(data) ?? data;
+    const plain = this.avpcc?.stamp(data, now) ?? data;
+    const datagram = this.#settings.srtp?.protectRtp(plain) ?? plain;
     header.packetBytes = datagram.length;
     stream.nextSequence = (header.sequence + 1) & 0xffff;
 
     const { ecn } = this;
-    if (this.#reportsWithoutCcfb === 0 && this.#history?.isFeedbackOverdue(now)) ecn?.suspect(ecn.solePeer);
+    if (this.feedback?.isOverdue(now)) ecn?.suspect(ecn.solePeer);
     const mark = ecn?.mark(stream.ssrc, header.sequence, now) ?? Ecn.NotEct;
     stream.record(header, mark, waitedMs, now);
-    this.#history?.record(header, now);
+    this.feedback?.history.record(header, now);
     this.breaker?.recordRtp(header, now);
     const isFirst = this.bytes === 0;
     this.bytes += datagram.length + UDP_IP_BYTES;
@@ -197,72 +181,7 @@ export class Outbound {
     this.ice?.sentMedia(this.rttMs, now);
   }
 
-  #judgeEcn(ecn: EcnSender, packets: readonly RtcpPacket[], all: readonly StreamReport[], now: number): void {
-    const [lead] = packets;
-    const reports = all.filter(({ ssrc }) => this.streams.has(ssrc));
-    // A report that leaves us out says that nothing came. Feedback to another sender says nothing.
-    const reporter =
-      reports[0]?.reporter ?? (lead.type === 'sr' || lead.type === 'rr' ? lead.ssrc : undefined);
-    if (reporter === undefined) return;
-    // A translator may put the reports of several receivers in one datagram (RFC 3550 §6.1).
-    const byParticipant = new Map([[this.#participantOf(reporter), [] as StreamReport[]]]);
-    for (const report of reports) {
-      const participant = this.#participantOf(report.reporter);
-      byParticipant.set(participant, [...(byParticipant.get(participant) ?? []), report]);
-    }
-    const { nonce, nonceBlockType } = this.#settings.ecn;
-    const isRegular = nonce && packets.some(({ type }) => type === 'xr');
-    for (const [participant, own] of byParticipant) {
-      if (participant === undefined) continue;
-      ecn.onReports(participant, own, this.rttMs, now);
-      for (const report of isRegular ? own : [])
-        ecn.onNonce(participant, report, findNonceBlock(packets, nonceBlockType, report), now);
-    }
-  }
-
-  #onCcfb(packet: CongestionFeedback, now: number): void {
-    const feedback = this.#settings.multicast ? undefined : this.#history?.receivedFeedback(packet, now);
-    if (!feedback) return;
-    this.#lastCcfbAt = now;
-    this.#countReportsWithoutCcfb(0);
-    this.rttMs = feedback.rttMs ?? this.rttMs;
-    this.ecn?.onResults(this.#participantOf(packet.ssrc) ?? this.ecn.solePeer, feedback.results, now);
-    this.#control(feedback, now);
-  }
-
-  #onReport(report: StreamReport, now: number): void {
-    const stream = this.streams.get(report.ssrc);
-    if (!stream?.packets) return;
-    const rttMs = report.block && this.#roundTrips.sampleMs(report.block, now);
-    this.rttMs = rttMs ?? this.rttMs;
-    stream.onReport(report, rttMs);
-
-    if (now - this.#lastCcfbAt < CCFB_LIVE_MS) return;
-    const feedback = this.#history?.receivedReport(report, rttMs, now);
-    if (!feedback) return;
-    // A peer that never sent any gets no grace.
-    this.#countReportsWithoutCcfb(this.#lastCcfbAt < 0 ? REPORTS_TO_LEAVE_L4S : this.#reportsWithoutCcfb + 1);
-    this.#control(feedback, now);
-  }
-
-  #control(feedback: Feedback, now: number): void {
-    if (this.#isCeForged) for (const result of feedback.results) result.ecn = undefined;
-    this.#rate?.onFeedback(feedback, now);
-  }
-
-  #countReportsWithoutCcfb(reports: number): void {
-    const wasL4s = this.#isL4s;
-    this.#reportsWithoutCcfb = reports;
-    if (this.#isL4s !== wasL4s) this.#rate?.controller.useL4s?.(this.#isL4s);
-  }
-
-  /** Undefined for an SSRC that could belong to any of several receivers. */
-  #participantOf(ssrc: number): string | undefined {
-    const isAlone = !this.#settings.multicast && this.#members.cnames.length <= 1;
-    return this.#members.get(ssrc)?.cname ?? (isAlone ? this.ecn?.solePeer : undefined);
-  }
-
-  #obey(verdicts: readonly BreakerVerdict[]): void {
+  obey(verdicts: readonly BreakerVerdict[]): void {
     for (const verdict of verdicts) {
       const streams = verdict.ssrcs.flatMap((ssrc) => this.streams.get(ssrc) ?? []);
       for (const stream of streams) {

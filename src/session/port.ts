@@ -151,6 +151,9 @@ export class Port extends EventEmitter<PortEvents> {
         `This port already has a session with ${remote.address} port ${remote.port}`,
       );
     }
+    if (!isLearned && session.hasStreams && this.#table.at(rtpPeer) !== session) {
+      session.restartGate.check(session.route.pathTo(rtpPeer));
+    }
     if (isGroup) for (const socket of this.#sockets) this.#join(socket, remote.address);
     this.#table.unlink(session);
     session.route.pointAt(rtpPeer, rtcpPeer, isLearned);

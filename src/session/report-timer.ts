@@ -1,4 +1,4 @@
-import { UDP_IP_BYTES } from '../feedback/recorder.js';
+import { UDP_IP_BYTES } from '../wire/feedback-budget.js';
 import type { SessionSettings } from './options.js';
 
 export const MIN_INTERVAL_MS = 5000;
@@ -8,6 +8,8 @@ const SHORTEST_INTERVAL_MS = 20;
 /** Makes up for reconsideration, which would otherwise stay under the bandwidth (RFC 3550 §6.3.1). */
 const COMPENSATION = Math.E - 1.5;
 const FIRST_REPORT_BYTES = 100;
+/** No honest report is larger, and outsize junk must not stretch our interval. */
+const MTU_BYTES = 1500;
 
 /** The session as RFC 3550 §6.3 sees it, ourselves included. */
 export interface Census {
@@ -65,7 +67,7 @@ export class ReportTimer {
 
   /** Every RTCP datagram with a report in it counts, sent or received. */
   countDatagram(bytes: number): void {
-    this.#averageBytes += (bytes + UDP_IP_BYTES - this.#averageBytes) / 16;
+    this.#averageBytes += (Math.min(bytes + UDP_IP_BYTES, MTU_BYTES) - this.#averageBytes) / 16;
   }
 
   /** A unicast sender need not wait with its first report (RFC 3550 §6.2), and gains an early round trip. */

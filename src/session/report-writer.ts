@@ -12,6 +12,9 @@ const MAX_BLOCKS_WITH_NONCE = 4;
 const NONCE_BYTES = 528;
 /** A source that loses packets goes ahead of those that have waited up to this long (RFC 8083 §4.3). */
 const LOSS_PRIORITY_MS = 5000;
+/** Likewise a busy one, so that made-up sources of a packet or two cannot crowd out a call. */
+const BUSY_PRIORITY_MS = 60_000;
+const BUSY_PACKETS = 10;
 const CNAME_ITEM = 1;
 
 /** Puts together the RTCP that a session sends. */
@@ -27,10 +30,14 @@ export class ReportWriter {
   }
 
   /** SR or RR, and SDES. A regular report has the SRs of our other streams and the ECN summary too. */
-  compound(kind: 'regular' | 'minimal', sending: readonly LocalStream[], now: number): RtcpPacket[] {
+  compound(
+    kind: 'regular' | 'minimal',
+    sending: readonly LocalStream[],
+    now: number,
+    sources = this.#sourcesToReport(),
+  ): RtcpPacket[] {
     const { ssrc, cname, epochMs, ecn } = this.#settings;
     const isRegular = kind === 'regular';
-    const sources = this.#sourcesToReport();
     const reports = sources.map((source) =>
       source.takeReportBlock(this.#members.get(source.ssrc)?.lastSr, now),
     );
@@ -72,6 +79,14 @@ export class ReportWriter {
     ];
   }
 
+  /** A minimal report on one source, with a profile's extension. The ECN summary keeps its sender's start going. */
+  extended(ssrc: number, extension: string, sending: readonly LocalStream[], now: number): RtcpPacket[] {
+    const sources = [...this.#sources.values()].filter((source) => source.ssrc === ssrc);
+    const [report, ...rest] = this.compound('minimal', sending, now, sources);
+    const summary = this.#settings.ecn.receive ? [this.#extendedReport(sources)] : [];
+    return [Object.assign(report, { extension }), ...rest, ...summary];
+  }
+
   #feedbackOn(source: Source): EcnFeedback {
     const { counter } = source;
     source.needsFeedback = false;
@@ -83,7 +98,10 @@ export class ReportWriter {
     const sources = [...this.#sources.values()].filter((source) => source.isNews);
     const limit = this.#settings.ecn.nonce ? MAX_BLOCKS_WITH_NONCE : MAX_BLOCKS;
     if (sources.length <= limit) return sources;
-    const turn = (source: Source) => source.lastReportedAt - (source.fractionLost > 0 ? LOSS_PRIORITY_MS : 0);
+    const turn = ({ lastReportedAt, fractionLost, unreportedPackets }: Source) =>
+      lastReportedAt -
+      (fractionLost > 0 ? LOSS_PRIORITY_MS : 0) -
+      (unreportedPackets >= BUSY_PACKETS ? BUSY_PRIORITY_MS : 0);
     return sources.sort((a, b) => turn(a) - turn(b) || 0).slice(0, limit);
   }
 

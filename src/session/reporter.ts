@@ -1,4 +1,5 @@
 import { Ecn } from '../marks.js';
+import { clamp } from '../rate/controller.js';
 import { writeRtcp } from '../wire/rtcp/index.js';
 import type { RtcpPacket } from '../wire/rtcp/types.js';
 import type { Outlet } from './events.js';
@@ -7,6 +8,7 @@ import type { LocalStream } from './local-stream.js';
 import type { Members } from './members.js';
 import type { SessionSettings } from './options.js';
 import type { Outbound } from './outbound.js';
+import type { ReportReader } from './report-reader.js';
 import { type Census, MIN_INTERVAL_MS, ReportTimer } from './report-timer.js';
 import { ReportWriter } from './report-writer.js';
 import type { TransportStats } from './statistics.js';
@@ -21,6 +23,10 @@ const SENDER_TIMEOUT = 2;
 /** A larger group is left without a BYE, which RFC 3550 §6.3.7 allows in place of its back-off. */
 const MAX_MEMBERS_FOR_BYE = 50;
 const MAX_SSRCS_PER_BYE = 31;
+/** A unicast path has two ends, whatever SSRCs appear on it. Made-up ones must not silence our reports. */
+const MAX_UNICAST_CENSUS = 8;
+/** Nor must a peer's signalling put the breakers to sleep (RFC 8083 §9). */
+const MAX_UNICAST_TD_MS = 20_000;
 
 /** The parts of a session that its reports are about. */
 export interface Reported {
@@ -28,6 +34,7 @@ export interface Reported {
   readonly members: Members;
   readonly inbound: Inbound;
   readonly outbound: Outbound;
+  readonly reader: ReportReader;
   readonly counts: TransportStats;
 }
 
@@ -58,8 +65,12 @@ export class Reporter {
     } else if (due === 'early') {
       this.sendFeedback(this.#writer.ecnFeedback(), now);
     }
-    if (!inbound.recorder || now < inbound.recorder.nextDeadline) return;
-    for (const packet of inbound.recorder.flush(now)) {
+    if (now < inbound.nextDeadline) return;
+    if (inbound.avpcc) {
+      const { ssrc, receiver } = inbound.avpcc;
+      this.#send(this.#writer.extended(ssrc, receiver.takeReport(now), this.#sending(now), now), now);
+    }
+    for (const packet of inbound.recorder?.flush(now) ?? []) {
       counts.ccfbMessagesSent++;
       this.sendFeedback([packet], now);
     }
@@ -88,12 +99,12 @@ export class Reporter {
   }
 
   #send(packets: readonly RtcpPacket[], now: number): void {
-    const { settings, outbound, counts } = this.#session;
+    const { settings, reader, counts } = this.#session;
     const plain = writeRtcp(packets);
     const datagram = settings.srtp?.protectRtcp(plain) ?? plain;
     counts.rtcpDatagramsSent++;
     this.timer.countDatagram(datagram.length);
-    outbound.sentRtcp(packets, now);
+    reader.sent(packets, now);
     // RFC 6679 §7.2: RTCP is never marked.
     this.#outlet.transmit(datagram, Ecn.NotEct, 'rtcp');
   }
@@ -110,9 +121,10 @@ export class Reporter {
     for (const { lastRtpAt } of inbound.sources.values())
       if (now - lastRtpAt < this.#senderTimeoutMs) senders++;
     const measured = RTCP_SHARE * Math.max(MIN_SESSION_BITS_PER_SECOND, this.#mediaBitsPerSecond(now));
+    const most = settings.multicast ? Infinity : MAX_UNICAST_CENSUS;
     return {
-      members: members.size + 1,
-      senders,
+      members: Math.min(members.size + 1, most),
+      senders: Math.min(senders, most),
       weSent,
       senderBitsPerSecond: settings.rtcpBitsPerSecond?.senders ?? SENDERS_SHARE * measured,
       receiverBitsPerSecond: settings.rtcpBitsPerSecond?.receivers ?? (1 - SENDERS_SHARE) * measured,
@@ -132,11 +144,13 @@ export class Reporter {
   #timeOutMembers(now: number): void {
     const { settings, members, inbound, outbound } = this.#session;
     const census = this.#census(now);
-    const Td = (weSent: boolean) =>
-      Math.max(MIN_INTERVAL_MS, settings.reportIntervalMs, this.timer.deterministicMs({ ...census, weSent }));
+    const Td = (weSent: boolean): number => {
+      const ms = this.timer.deterministicMs({ ...census, weSent }) || 0;
+      return clamp(ms, MIN_INTERVAL_MS, settings.multicast ? Infinity : MAX_UNICAST_TD_MS);
+    };
     if (outbound.breaker) outbound.breaker.rtcpIntervalMs = Td(true);
-    this.#senderTimeoutMs = SENDER_TIMEOUT * Td(true);
-    const cutoff = now - MEMBER_TIMEOUT * Td(false);
+    this.#senderTimeoutMs = SENDER_TIMEOUT * Math.max(Td(true), settings.reportIntervalMs);
+    const cutoff = now - MEMBER_TIMEOUT * Math.max(Td(false), settings.reportIntervalMs);
     members.expire(cutoff, (ssrc) => (inbound.sources.get(ssrc | 0)?.lastRtpAt ?? -Infinity) >= cutoff);
     this.timer.membersLeft(now);
   }

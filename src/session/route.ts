@@ -10,6 +10,7 @@ const MIN_SILENCE_MS = 250;
 export class Route implements Transport {
   rtpPeer: Peer | undefined;
   rtcpPeer: Peer | undefined;
+  path: string | undefined;
   /** The address came from the network, not from the application. It may be forged, and it may change. */
   isLearned = true;
 
@@ -35,14 +36,13 @@ export class Route implements Transport {
     return this.rtpPeer !== undefined;
   }
 
-  get path(): string | undefined {
+  pathTo({ address, port }: Peer): string {
     const local = this.#rtp.address();
-    const peer = this.rtpPeer;
-    return peer && `${local.address} port ${local.port} to ${peer.address} port ${peer.port}`;
+    return `${local.address} port ${local.port} to ${address} port ${port}`;
   }
 
   pointAt(rtpPeer: Peer, rtcpPeer: Peer, isLearned: boolean): void {
-    Object.assign(this, { rtpPeer, rtcpPeer, isLearned });
+    Object.assign(this, { rtpPeer, rtcpPeer, isLearned, path: this.pathTo(rtpPeer) });
     this.#credit = 0;
   }
 

@@ -1,5 +1,4 @@
 import { EventEmitter } from 'node:events';
-import { RestartGuard } from '../breaker/restart-guard.js';
 import type { BreakerVerdict } from '../breaker/types.js';
 import type { EcnStatus } from '../ecn/status.js';
 import { checkBytes, checkInteger, checkNumber, codedError, invalidArgument } from '../errors.js';
@@ -12,6 +11,7 @@ import { SessionEngine } from './engine.js';
 import type { ArrivalInfo, Outlet, SessionEvents } from './events.js';
 import type { LocalStream } from './local-stream.js';
 import { type SessionOptions, type StreamOptions, sessionSettings } from './options.js';
+import { RestartGate } from './restart-gate.js';
 import { SendStream, type StreamOwner } from './send-stream.js';
 import type { SessionStats } from './statistics.js';
 import { systemClock } from './system-clock.js';
@@ -30,13 +30,12 @@ export interface Transport {
   close?(): void;
 }
 
-/** One for each time base. It outlives the sessions that it stopped. */
-const restartGuards = new WeakMap<Clock, RestartGuard>();
-
 type PendingEvent = [target: EventEmitter, name: string, value: unknown, info: unknown];
 
 /** An RTP session with one peer or one group, over any transport. It drives the engine with a clock. */
 export class Session extends EventEmitter<SessionEvents> {
+  /** @internal */
+  readonly restartGate: RestartGate;
   readonly #transport: Transport;
   readonly #clock: Clock;
   readonly #timer: Timer;
@@ -54,10 +53,11 @@ export class Session extends EventEmitter<SessionEvents> {
       throw invalidArgument('transport', 'an object with a send method', transport);
     this.#transport = transport;
     this.#clock = options.clock ?? systemClock;
+    this.restartGate = new RestartGate(this.#clock);
     const outlet: Outlet = {
       transmit: (datagram, ecn, kind) => transport.send(datagram, ecn, kind),
       emit: (name, ...[value, info]) => {
-        if (name === 'breaker') this.#guardRestart(value as BreakerVerdict);
+        if (name === 'breaker') this.restartGate.hold(transport.path, value as BreakerVerdict);
         this.#pending.push([this as EventEmitter, name, value, info]);
       },
       emitOnStream: (ssrc, name, ...[value]) => {
@@ -97,8 +97,7 @@ export class Session extends EventEmitter<SessionEvents> {
   /** Throws ERR_BREAKER_HOLD_OFF, with `retryAfterMs`, too soon after a breaker stopped a stream on this 5-tuple. */
   addStream(options: StreamOptions): SendStream {
     this.#checkOpen();
-    const { path } = this.#transport;
-    if (path !== undefined) restartGuards.get(this.#clock)?.check(path, this.#clock.now());
+    this.restartGate.check(this.#transport.path);
     const local = this.#engine.outbound.addStream(options ?? {});
     const stream = new SendStream(local, this.#owner);
     this.#streams.set(local.ssrc, stream);
@@ -184,6 +183,11 @@ export class Session extends EventEmitter<SessionEvents> {
   }
 
   /** @internal */
+  get hasStreams(): boolean {
+    return this.#streams.size > 0;
+  }
+
+  /** @internal */
   sendFailed(error: Error): void {
     this.#engine.counts.sendErrors++;
     this.#pending.push([this as EventEmitter, 'send-error', error, undefined]);
@@ -199,7 +203,8 @@ export class Session extends EventEmitter<SessionEvents> {
   }
 
   #send(stream: LocalStream, packet: Buffer, timestamp: number, needsSequence: boolean): boolean {
-    if (!this.#isLive(stream) || this.#transport.hasPeer === false) return false;
+    const { hasPeer = true, path } = this.#transport;
+    if (!this.#isLive(stream) || !hasPeer || !this.restartGate.admits(path)) return false;
     this.#engine.outbound.send(stream, packet, timestamp, needsSequence, this.#clock.now());
     this.#settle();
     return true;
@@ -213,14 +218,6 @@ export class Session extends EventEmitter<SessionEvents> {
     this.#engine.outbound.removeStream(stream);
     this.#streams.delete(stream.ssrc);
     this.#settle();
-  }
-
-  #guardRestart(verdict: BreakerVerdict): void {
-    const { path } = this.#transport;
-    if (verdict.action !== 'stop' || path === undefined) return;
-    const guard = restartGuards.get(this.#clock) ?? new RestartGuard();
-    restartGuards.set(this.#clock, guard);
-    guard.hold(path, verdict);
   }
 
   /** Ends every step: sets the timer, then lets the listeners run. */

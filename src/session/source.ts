@@ -14,7 +14,7 @@ export class Source {
   readonly counter = new EcnCounter();
   readonly nonce: NonceRecorder | undefined;
   lastRtpAt = 0;
-  lastReportedAt = -Infinity;
+  lastReportedAt: number;
   /** Whether it has sent since it was last in a regular report. */
   isNews = false;
   /** Whether RFC 6679 feedback on it waits for the next report. */
@@ -31,8 +31,9 @@ export class Source {
   #expectedBefore = 0;
   #receivedBefore = 0;
 
-  constructor(ssrc: number, { clockRates, ecn }: SessionSettings) {
+  constructor(ssrc: number, { clockRates, ecn }: SessionSettings, now: number) {
     this.ssrc = ssrc;
+    this.lastReportedAt = now;
     if (ecn.nonce && ecn.receive) this.nonce = new NonceRecorder(ssrc, ecn.nonceBlockType);
     this.#clockRates = clockRates;
   }
@@ -52,10 +53,14 @@ export class Source {
     return arrival;
   }
 
+  get unreportedPackets(): number {
+    return this.counter.packets - this.#receivedBefore;
+  }
+
   /** Since its last report block. */
   get fractionLost(): number {
     const expected = this.#expected - this.#expectedBefore;
-    const lost = expected - (this.counter.packets - this.#receivedBefore);
+    const lost = expected - this.unreportedPackets;
     return lost > 0 ? lost / expected : 0;
   }
 

@@ -4,6 +4,8 @@ import { PreciseTimer } from '../socket/precise-timer.js';
 import type { Clock, Timer } from './clock.js';
 import { TimerQueue } from './timer-queue.js';
 
+const STALL_MS = 50;
+
 /** Real time. All of a thread's sessions share it, and with it one system timer. */
 class SystemClock implements Clock {
   readonly epochMs = performance.timeOrigin;
@@ -30,7 +32,7 @@ class SystemClock implements Clock {
   #arm(): void {
     const at = this.#timers.nextAt;
     if (at < this.#armedFor) {
-      this.#alarm ??= new PreciseTimer(() => this.#fire());
+      this.#alarm ??= new PreciseTimer(() => this.#wake());
       this.#alarm.arm(Math.max(0, at - this.now()));
       this.#armedFor = at;
     } else if (at === Infinity && this.#armedFor > -Infinity) {
@@ -40,8 +42,15 @@ class SystemClock implements Clock {
     }
   }
 
-  #fire(): void {
+  /** After a stall, feedback waits in the sockets. It is read first, or timeouts would blame the path. */
+  #wake(): void {
+    const hasStalled = this.now() - this.#armedFor > STALL_MS;
     this.#armedFor = -Infinity;
+    if (hasStalled) setImmediate(() => setImmediate(() => this.#fire()));
+    else this.#fire();
+  }
+
+  #fire(): void {
     try {
       const now = this.now();
       while (this.#timers.nextAt <= now) this.#timers.fireNext();

@@ -45,11 +45,11 @@ export class RtpHeader {
     return undefined;
   }
 
-  /** After `readFixed`, finds the payload. A profile may put `profileBytes` of its own after the SSRC. */
-  findPayload(bytes: Uint8Array, offset: number, profileBytes = 0): RtpFault | undefined {
+  /** After `readFixed`, finds the payload. */
+  findPayload(bytes: Uint8Array, offset: number): RtpFault | undefined {
     const first = bytes[offset];
     const length = this.packetBytes;
-    let start = RTP_HEADER_BYTES + profileBytes + 4 * (first & 0x0f);
+    let start = RTP_HEADER_BYTES + 4 * (first & 0x0f);
     if (first & EXTENSION_BIT) {
       if (start + 4 > length) return 'rtp-truncated';
       start += 4 + 4 * ((bytes[offset + start + 2] << 8) | bytes[offset + start + 3]);
