@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import type { Command } from 'commander';
 import type { BreakerVerdict } from '../breaker/types.js';
+import { systemClock } from '../session/system-clock.js';
 import { jsonOption } from './arguments.js';
 import { type DemoCall, startDemoCall } from './demo-call.js';
 import {
@@ -12,6 +13,8 @@ import {
   formatSeconds,
   formatTable,
 } from './format.js';
+import { CallRecorder } from './report/call-recorder.js';
+import { reportOption, writeReport } from './report/report-file.js';
 import { runUntil } from './run-until.js';
 import { ExitStatus, printResult, say, showLive } from './terminal.js';
 
@@ -25,6 +28,7 @@ export function defineDemo(program: Command): void {
   program
     .command('demo')
     .description('show one bottleneck with and without ECN, and then a circuit breaker, on loopback')
+    .addOption(reportOption())
     .addOption(jsonOption())
     .action(demo);
 }
@@ -53,13 +57,14 @@ function compare(...sides: ReturnType<typeof measure>[]): string[] {
   ]).map((line) => `  ${line}`);
 }
 
-async function demo({ json }: { json?: boolean }): Promise<void> {
+async function demo({ json, report: reportPath }: { json?: boolean; report?: string }): Promise<void> {
   const tell = (...lines: string[]): void => {
     if (json) lines.forEach(say);
     else printResult(false, {}, lines);
   };
   const marked = startDemoCall(BOTTLENECK, {});
   const unmarked = startDemoCall(BOTTLENECK, { ecn: false });
+  const recorder = reportPath ? new CallRecorder(marked.sender, systemClock) : undefined;
   const onTick = () => {
     const [first, second] = [marked, unmarked].map(({ stream }) => formatRate(stream.targetBitsPerSecond));
     showLive(`target with ECN ${first}, without ${second}`);
@@ -87,6 +92,7 @@ async function demo({ json }: { json?: boolean }): Promise<void> {
   let verdict: BreakerVerdict | undefined;
   if (goesOn) {
     tell('Now the path of the first call collapses: nothing gets through, and the sender is not told.');
+    recorder?.note('The path collapses: nothing gets through, and the sender is not told.', 'warning');
     const collapsedAt = performance.now();
     marked.bottleneck.conditions.loss = 1;
     marked.stream.once('stop', (stopped) => {
@@ -97,7 +103,11 @@ async function demo({ json }: { json?: boolean }): Promise<void> {
     });
     goesOn = await wait(COLLAPSE_MS, once(marked.stream, 'stop'));
   }
+  const report = recorder?.finish(
+    `ecn-rtp demo: the call with ECN, through ${formatRate(BOTTLENECK.bitsPerSecond)}`,
+  );
   marked.close();
+  if (reportPath && report) writeReport(reportPath, report);
 
   const wentAsPlanned = withEcn.ecn.state === 'active' && withEcn.reportedCe > 0 && verdict !== undefined;
   if (goesOn && !wentAsPlanned) {

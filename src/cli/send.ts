@@ -18,6 +18,8 @@ import {
   resolveHost,
 } from './arguments.js';
 import { describeEcn, describeTrip, formatEndpoint, formatMs, formatRate, formatSeconds } from './format.js';
+import { CallRecorder } from './report/call-recorder.js';
+import { reportOption, writeReport } from './report/report-file.js';
 import { rateMeter, runUntil } from './run-until.js';
 import { timeSendQueue } from './send-queue-timing.js';
 import { ExitStatus, printResult, say, showLive } from './terminal.js';
@@ -33,6 +35,7 @@ interface SendFlags {
   init: EcnMethod;
   feedback: 'ccfb' | 'ecn';
   duration?: number;
+  report?: string;
   json?: boolean;
 }
 
@@ -60,6 +63,7 @@ export function defineSend(program: Command): void {
       new Option('--feedback <format>', 'what the receiver sends').choices(['ccfb', 'ecn']).default('ccfb'),
     )
     .addOption(durationOption())
+    .addOption(reportOption())
     .addOption(jsonOption())
     .action(send);
 }
@@ -95,6 +99,7 @@ async function send({ host, port }: HostAndPort, flags: SendFlags, command: Comm
   session.once('send-error', (error) => say(`cannot send: ${error.message}`));
 
   say(`sending to ${formatEndpoint(remote)}`);
+  const recorder = flags.report ? new CallRecorder(session, systemClock) : undefined;
   const startedAt = systemClock.now();
   const stopSource = startVideoSource(stream, systemClock, { sizeVariation: flags.frameVariation / 100 });
   const measureRate = rateMeter();
@@ -134,7 +139,9 @@ async function send({ host, port }: HostAndPort, flags: SendFlags, command: Comm
   stopSource();
   const result = figures();
   const sendQueueMs = waits?.quantiles() ?? null;
+  const report = recorder?.finish(`ecn-rtp send ${formatEndpoint(remote)}, controller ${flags.controller}`);
   session.close();
+  if (flags.report && report) writeReport(flags.report, report);
 
   const rate = formatRate((8000 * result.bytes) / Math.max(1, result.durationMs));
   printResult(flags.json, { ...result, sendQueueMs, breaker: verdict ?? null }, [

@@ -69,7 +69,9 @@ export function judgeStreams(streams: readonly InspectedStream[]): Verdict {
       : sum((stream) => stream.notEct) === packets
         ? 'No captured packet carried an ECN mark.'
         : 'ECN was in use, and no packet was marked CE.';
-  const totals = `${formatCount(streams.length, 'stream')}, ${formatCount(packets, 'packet')}, ${lost} lost.`;
+  const lostLater = lost - sum((stream) => stream.lost);
+  const where = lostLater > 0 ? ` (${lostLater} after the point of capture)` : '';
+  const totals = `${formatCount(streams.length, 'stream')}, ${formatCount(packets, 'packet')}, ${lost} lost${where}.`;
   const verdict = (level: Verdict['level'], headline: string, ...details: string[]): Verdict => ({
     level,
     headline,

@@ -88,7 +88,7 @@ export function chartsOf(
         percent(timeline.values('reportedCe'), packets),
       ),
     ]),
-    chart('Loss', '% of packets', 'Packets that did not arrive.', [
+    chart('Loss', '% of packets', 'Packets known not to have arrived. With no news of them, the line ends.', [
       line(
         'missing from the capture',
         Colour.Grey,

@@ -21,7 +21,7 @@ ol { margin: 4px 0; padding: 0; list-style: none; }
 li { display: flex; gap: 8px; align-items: baseline; margin: 2px 0; }
 li b { flex: none; min-width: 20px; border-radius: 10px; color: #fff; background: var(--level);
   font-size: 12px; line-height: 20px; text-align: center; }
-li time { flex: none; min-width: 52px; text-align: right; }
+li time { flex: none; min-width: 52px; margin-right: 6px; text-align: right; }
 .scrolls { overflow-x: auto; }
 table { width: 100%; border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; }
 th, td { padding: 4px 8px; border-bottom: 1px solid #e2e6ec; text-align: right; white-space: nowrap; }
