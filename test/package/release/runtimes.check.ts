@@ -11,8 +11,8 @@ import { installRelease } from './support.js';
 
 const ARM64_ROOT = '/usr/aarch64-linux-gnu';
 
-/** qemu 7.2 passes on neither SO_MEMINFO nor IP_MULTICAST_IF. */
-const BEYOND_QEMU = ['counts what the kernel dropped', 'joins a group on loopback'];
+/** qemu 7.2 passes on neither SO_MEMINFO nor IP_MULTICAST_IF, and is too slow for the example's deadline. */
+const BEYOND_QEMU = ['counts what the kernel dropped', 'joins a group on loopback', 'examples/multicore'];
 
 const project = await installRelease();
 
