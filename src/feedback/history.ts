@@ -86,7 +86,11 @@ export class SendHistory {
           feedback.rttMs = Math.max(MIN_RTT_MS, now - result.sentAt - heldMs);
       }
     }
-    if (feedback.results.length === 0) return undefined;
+    if (feedback.results.length === 0) {
+      // Only an arrival settles losses. Without any, keep no more of them than the logs do.
+      this.#missing = this.#missing.filter(({ log, sequence }) => log.stateOf(sequence) === State.Missing);
+      return undefined;
+    }
     this.#receiverClock = { stamp, ms: reportedAt };
     return this.#finish(feedback, now);
   }

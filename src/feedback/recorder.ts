@@ -32,6 +32,13 @@ export interface FeedbackRecorderOptions {
   epochMs?: number;
 }
 
+const blockBytes = (entries: number): number => BLOCK_BYTES + ENTRY_BYTES * (entries + (entries & 1));
+
+/** Its size on the wire. */
+export function feedbackBytes({ streams }: CongestionFeedback): number {
+  return streams.reduce((bytes, { packets }) => bytes + blockBytes(packets.length), PACKET_BYTES);
+}
+
 const header = new RtpHeader();
 
 /** The receiving end of RFC 8888: notes each packet, and says when to report and what. */
@@ -84,13 +91,11 @@ export class FeedbackRecorder {
     const reportTimestamp = shortNtp(ntpTime(this.#epochMs + checkNumber('now', now, 0)));
     const packets: CongestionFeedback[] = [];
     let room = 0;
-    let bytes = 0;
     for (const log of this.#logs.values()) {
       while (log.unreported > 0) {
         if (room <= BLOCK_BYTES) {
           packets.push({ type: 'ccfb', ssrc: this.#ssrc, streams: [], reportTimestamp });
           room = this.#maxBytes - PACKET_BYTES;
-          bytes += this.#overheadBytes + PACKET_BYTES;
         }
         const count = Math.min(log.unreported, (room - BLOCK_BYTES) / ENTRY_BYTES);
         const beginSequence = log.begin & 0xffff;
@@ -99,13 +104,12 @@ export class FeedbackRecorder {
           beginSequence,
           packets: log.take(count, now),
         });
-        const blockBytes = BLOCK_BYTES + ENTRY_BYTES * (count + (count & 1));
-        room -= blockBytes;
-        bytes += blockBytes;
+        room -= blockBytes(count);
       }
     }
     this.#packets = 0;
     this.#wantedAt = this.nextDeadline = Infinity;
+    const bytes = packets.reduce((sum, packet) => sum + this.#overheadBytes + feedbackBytes(packet), 0);
     this.#hasReported ||= bytes > 0;
     if (bytes > 0) this.#budget.spend(bytes, now);
     return packets;

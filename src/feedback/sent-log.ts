@@ -1,7 +1,8 @@
 import type { PacketResult } from '../packet-results.js';
 import type { StreamReport } from '../wire/rtcp-summary.js';
 import { SequenceRing } from '../wire/sequence-ring.js';
-import { difference16, extendNear } from '../wire/serial.js';
+import { SequenceUnwrapper } from '../wire/sequence-unwrapper.js';
+import { difference16 } from '../wire/serial.js';
 
 const MAX_PACKETS = 32_768;
 /** How long a packet is kept once feedback has passed it, and while it has not. */
@@ -23,6 +24,8 @@ export class SentLog {
   readonly ssrc: number;
   /** The highest packet that feedback has covered. */
   reported = -Infinity;
+  /** The receiver's rule for a jump in the numbering, so that both ends start over at the same packet. */
+  readonly #sequences = new SequenceUnwrapper();
   readonly #ring = new SequenceRing(Float64Array, WIDTH, MAX_PACKETS);
   #totalLost: number | undefined = 0;
   #totalCe: number | undefined = 0;
@@ -42,7 +45,9 @@ export class SentLog {
   /** `bytesThrough` is the total over all streams, this packet included. */
   add(sequence: number, index: number, bytes: number, bytesThrough: number, now: number): void {
     const ring = this.#ring;
-    const extended = ring.isEmpty ? sequence : extendNear(sequence, ring.highest);
+    const extended = this.#sequences.unwrap(sequence);
+    if (Number.isNaN(extended)) return;
+    if (this.#sequences.hasRestarted) ring.reset();
     const keepMs = ring.lowest <= this.reported ? KEEP_REPORTED_MS : KEEP_UNREPORTED_MS;
     const keepsOldest = now - ring.cells[ring.slot(ring.lowest) + SENT_AT] < keepMs;
     if (!ring.admit(extended, keepsOldest ? ring.lowest : extended)) return;

@@ -1,4 +1,5 @@
-import { expect, it } from 'vitest';
+import { expect, it, vi } from 'vitest';
+import { SentLog } from '../../src/feedback/sent-log.js';
 import { Ecn, SendHistory } from '../../src/index.js';
 import { rtpPacket } from '../support/rtp.js';
 
@@ -119,4 +120,29 @@ it('notices missing feedback, but not in a pause', () => {
   expect(history.isFeedbackOverdue(5000)).toBe(false);
   history.sentRtp(rtpPacket({ sequence: 1 }), 5000);
   expect([5100, 5500].map((now) => history.isFeedbackOverdue(now))).toEqual([false, true]);
+});
+
+it.each([-20_000, 20_000])('follows a stream whose numbering jumps by %i, as the recorder does', (jump) => {
+  const history = historyOf(30_000, 3);
+  history.receivedFeedback(report(30_000, '111'), 50);
+  const first = 30_000 + jump;
+  for (let i = 0; i < 3; i++) history.sentRtp(rtpPacket({ sequence: first + i }), 60);
+  const feedback = history.receivedFeedback(report(first + 1, '11'), 110);
+  expect(outcomes(feedback)).toEqual([`${first + 1} received`, `${first + 2} received`]);
+  expect(feedback.bytesInFlight).toBe(0);
+});
+
+it('does not pile up missing packets for a peer that reports nothing else', () => {
+  const history = new SendHistory();
+  for (let i = 0; i < 5000; i++) {
+    history.sentRtp(rtpPacket({ sequence: i }), 100 * i);
+    history.receivedFeedback(report(i, '0'), 100 * i + 50);
+  }
+  history.sentRtp(rtpPacket({ sequence: 5000 }), 500_000);
+  // Each missing packet that is still held is looked up once.
+  const lookUp = vi.spyOn(SentLog.prototype, 'stateOf');
+  history.receivedFeedback(report(5000, '1'), 500_050);
+  const held = lookUp.mock.calls.length;
+  lookUp.mockRestore();
+  expect(held).toBeLessThan(200);
 });
