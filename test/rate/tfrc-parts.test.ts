@@ -1,7 +1,9 @@
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { AllowedRate } from '../../src/rate/tfrc/allowed-rate.js';
 import { AvpccReceiver } from '../../src/rate/tfrc/avpcc-receiver.js';
+import { AvpccSender } from '../../src/rate/tfrc/avpcc-sender.js';
 import { LossHistory } from '../../src/rate/tfrc/loss-history.js';
+import { rtpPacket } from '../support/rtp.js';
 import { tcpRate } from './equation.js';
 
 describe('the loss event rate (RFC 5348 §5)', () => {
@@ -49,6 +51,15 @@ describe('the loss event rate (RFC 5348 §5)', () => {
     const only = historyOf([7], 20);
     only.recovered(7);
     expect(only.lossEventRate(5)).toBe(0);
+  });
+
+  it('takes back no other event for a packet that was given as lost behind a later mark', () => {
+    const history = historyOf([0, 40, 100, 98], 101);
+    history.recovered(98);
+    expect(meanInterval(history)).toBeCloseTo((60 + 40 + 100) / 3, 9);
+    const first = historyOf([7, 5], 20);
+    first.recovered(5);
+    expect(meanInterval(first)).toBe(100);
   });
 
   it('counts a short interval of N packets and K losses as N/K for small packets (RFC 4828 §3)', () => {
@@ -103,6 +114,13 @@ describe('the allowed rate (RFC 5348 §4)', () => {
     expect(report(700, 1000, 2e-4, { wasDataLimited: true })).toBe(25_000);
   });
 
+  it('takes 0.85 of the receive rate on such a loss, where that is more (§4.3)', () => {
+    const { report } = started();
+    report(0, 0);
+    report(300, 50_000, 1e-4);
+    expect(report(400, 40_000, 2e-4, { wasDataLimited: true })).toBe(34_000);
+  });
+
   it('does not cut an idle sender below the initial rate (§4.4)', () => {
     const { rate, report } = started();
     report(0, 0);
@@ -152,6 +170,12 @@ describe('the RTP/AVPCC receiver (RFC 5348 §6)', () => {
     expect(marked.receiver.nextDeadline).toBe(1);
   });
 
+  it('has no deadline without bandwidth', () => {
+    const receiver = new AvpccReceiver(false, 0);
+    receiver.record({ sendTimeUs: 0, rttUs: undefined }, 0, 1000, 2, 0);
+    expect(receiver.nextDeadline).toBe(Infinity);
+  });
+
   it('seeds the first loss interval from the receive rate, within 5% (§6.3.1)', () => {
     const { record, fields } = setUp();
     fields(0);
@@ -160,4 +184,15 @@ describe('the RTP/AVPCC receiver (RFC 5348 §6)', () => {
     record(11, 110, 3);
     expect(tcpRate(1000, 100, fields(110)[3] / 2 ** 32) / 100_000).toBeCloseTo(1, 1);
   });
+});
+
+it('the RTP/AVPCC sender takes a report once, on a path shorter than a millisecond too', () => {
+  const tfrc = { rttMs: 0, onReport: vi.fn() };
+  const sender = new AvpccSender(tfrc);
+  const sendTime = sender.stamp(rtpPacket(), 100).toString('hex', 12, 16);
+  for (const now of [100.2, 100.4]) {
+    sender.onReport(sendTime.padEnd(32, '0'), now);
+    sender.stamp(rtpPacket(), now + 0.1);
+  }
+  expect(tfrc.onReport).toHaveBeenCalledOnce();
 });

@@ -14,7 +14,8 @@ const REPORT_BYTES = 108 + UDP_IP_BYTES;
 /** The receiving end of RTP/AVPCC: finds loss events, and says when to report and what (RFC 5348 §5, §6). */
 export class AvpccReceiver {
   readonly #path: PathMeter;
-  readonly #budget: FeedbackBudget;
+  /** Undefined where RTCP has no bandwidth. */
+  readonly #budget: FeedbackBudget | undefined;
   readonly #sequences = new SequenceUnwrapper();
   /** Packets not here yet: when each would have come, and how many had come before it. */
   readonly #missing = new Map<number, { at: number; arrivals: number }>();
@@ -28,11 +29,11 @@ export class AvpccReceiver {
 
   constructor(isSmallPacket: boolean, budgetBitsPerSecond: number | undefined) {
     this.#path = new PathMeter(isSmallPacket);
-    this.#budget = new FeedbackBudget(budgetBitsPerSecond);
+    this.#budget = budgetBitsPerSecond === 0 ? undefined : new FeedbackBudget(budgetBitsPerSecond);
   }
 
   get nextDeadline(): number {
-    return Math.max(this.#wantedAt, this.#budget.readyAt);
+    return Math.max(this.#wantedAt, this.#budget?.readyAt ?? Infinity);
   }
 
   record(header: AvpccHeader, sequence: number, bytes: number, ecn: Ecn | undefined, at: number): void {
@@ -53,7 +54,7 @@ export class AvpccReceiver {
       this.#rttMs = (header.rttUs ?? 0) / 1000 || this.#rttMs;
     }
     this.#path.arrived(index, bytes, at);
-    this.#budget.earn(bytes);
+    this.#budget?.earn(bytes);
     const hasNewEvent = this.#findLosses(ecn === Ecn.Ce ? index : undefined, at);
     this.#wantedAt = Math.min(
       this.#wantedAt,
@@ -65,7 +66,7 @@ export class AvpccReceiver {
   takeReport(now: number): string {
     this.#wantedAt = Infinity;
     this.#reportedAt = now;
-    this.#budget.spend(REPORT_BYTES, now);
+    this.#budget?.spend(REPORT_BYTES, now);
     const delayUs = microseconds(Math.max(0, now - this.#newest.at));
     return writeAvpccReport({
       sendTimeUs: this.#newest.sendTimeUs,

@@ -41,7 +41,7 @@ export class AvpccSender {
     // With both M and R set, payload types below 32 look like RTCP, so the RTT waits for the next packet.
     const tellsRtt = rttUs !== this.#toldRttUs && !isRtcpType(packet[1] | R_BIT);
     if (tellsRtt) this.#toldRttUs = rttUs;
-    this.#echoedAt = Math.min(this.#echoedAt, now - ROUNDING_MS);
+    if (this.#echoedAt === Infinity) this.#echoedAt = now - ROUNDING_MS;
     this.#lastSentAt = now;
     return addAvpccHeader(packet, { sendTimeUs: microseconds(now), rttUs: tellsRtt ? rttUs : undefined });
   }

@@ -38,7 +38,9 @@ export class LossHistory {
     const intervals = this.#intervals;
     const [open] = intervals;
     if (open && (open.at + rttMs >= at || index <= open.start)) {
-      open.losses++;
+      // One that is found late belongs to an older interval, from which `recovered` would take it.
+      const holder = intervals.find(({ start }) => start <= index);
+      if (holder) holder.losses++;
       return false;
     }
     if (open) {
@@ -60,7 +62,7 @@ export class LossHistory {
     const intervals = this.#intervals;
     const position = intervals.findIndex(({ start }) => start <= index);
     const interval = intervals[position];
-    if (!interval || interval.losses === 0 || --interval.losses > 0) return;
+    if (!interval || interval.start === -Infinity || --interval.losses > 0) return;
     intervals.splice(position, 1);
     const older = intervals[position];
     if (older) older.size += interval.size;
