@@ -60,12 +60,13 @@ export class ReportTimer {
     senderBitsPerSecond: S,
     receiverBitsPerSecond: R,
   }: Census): number {
+    if (!weSent && R === 0) return Infinity;
     const bits = 8 * this.#averageBytes;
     if (senders > (members * S) / (S + R)) return (1000 * bits * members) / (S + R);
     return weSent ? (1000 * bits * senders) / S : (1000 * bits * (members - senders)) / R;
   }
 
-  /** Every RTCP datagram with a report in it counts, sent or received. */
+  /** Every RTCP datagram counts, sent or received, of reduced size too. */
   countDatagram(bytes: number): void {
     this.#averageBytes += (Math.min(bytes + UDP_IP_BYTES, MTU_BYTES) - this.#averageBytes) / 16;
   }

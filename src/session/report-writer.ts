@@ -1,10 +1,15 @@
+import { feedbackBytes } from '../feedback/recorder.js';
 import type { EcnFeedback, ExtendedReport, RtcpPacket } from '../wire/rtcp/types.js';
 import type { LocalStream } from './local-stream.js';
 import type { Members } from './members.js';
 import type { SessionSettings } from './options.js';
 import type { Source } from './source.js';
 
-// With these, a report fits 1,200 bytes. Streams beyond them take turns (RFC 3550 §6.4).
+const MAX_REPORT_BYTES = 1200;
+const BLOCK_BYTES = 24;
+/** An SR without blocks, and the most that SDES adds to a CNAME. */
+const SR_AND_SDES_BYTES = 28 + 14;
+// With these, a regular report fits. Streams beyond them take turns (RFC 3550 §6.4).
 const MAX_BLOCKS = 16;
 const MAX_EXTRA_SRS = 4;
 const MAX_FEEDBACK = 4;
@@ -73,7 +78,7 @@ export class ReportWriter {
     const bare =
       format === 'ecn' && ecn.receive ? this.#sourcesToReport().filter((each) => !isCovered(each)) : [];
     return [
-      ...this.compound('minimal', sending, now),
+      ...this.compound('minimal', sending, now, this.#sourcesToReport(this.#blocksBeside(feedback))),
       ...bare.map((each) => this.#feedbackOn(each)),
       ...feedback,
     ];
@@ -94,9 +99,16 @@ export class ReportWriter {
     return { type: 'ecn-feedback', ...ids, highestSequence: counter.highestSequence, ...counter.toJSON() };
   }
 
-  #sourcesToReport(): Source[] {
+  /** How many blocks fit in front of RFC 8888 feedback, which can all but fill a datagram. One always goes. */
+  #blocksBeside(feedback: readonly RtcpPacket[]): number {
+    let room = MAX_REPORT_BYTES - SR_AND_SDES_BYTES - Buffer.byteLength(this.#settings.cname);
+    for (const packet of feedback) if (packet.type === 'ccfb') room -= feedbackBytes(packet);
+    return Math.max(1, Math.floor(room / BLOCK_BYTES));
+  }
+
+  #sourcesToReport(blocksThatFit = Infinity): Source[] {
     const sources = [...this.#sources.values()].filter((source) => source.isNews);
-    const limit = this.#settings.ecn.nonce ? MAX_BLOCKS_WITH_NONCE : MAX_BLOCKS;
+    const limit = Math.min(blocksThatFit, this.#settings.ecn.nonce ? MAX_BLOCKS_WITH_NONCE : MAX_BLOCKS);
     if (sources.length <= limit) return sources;
     const turn = ({ lastReportedAt, fractionLost, unreportedPackets }: Source) =>
       lastReportedAt -

@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { Ecn, parseRtcp, Session, writeRtcp } from '../../src/index.js';
+import { ReportTimer } from '../../src/session/report-timer.js';
 import { startVideoSource, VirtualClock } from '../../src/testing/index.js';
 import { collect, startCall, VIDEO } from '../support/call.js';
 import { rtpPacket } from '../support/rtp.js';
@@ -96,6 +97,15 @@ describe('a report block (RFC 3550 §6.4.1)', () => {
   });
 });
 
+it('splits RFC 8888 feedback so that it fits 1,200 bytes with the report in front', () => {
+  const { clock, reports, receive } = alone({ feedback: 'ccfb' });
+  for (let sequence = 0; sequence < 100; sequence++)
+    for (let ssrc = 1; ssrc <= 16; ssrc++) receive({ ssrc, sequence });
+  clock.advance(1);
+  expect(reports.length).toBeGreaterThan(2);
+  expect(Math.max(...reports.map(({ bytes }) => bytes))).toBeLessThanOrEqual(1200);
+});
+
 describe('a sender report', () => {
   it('counts packets and payload, and carries the RTP clock on to its own instant', () => {
     const { clock, session, next } = alone();
@@ -147,6 +157,32 @@ describe('timing', () => {
     clock.advance(60_000);
     session.close();
     expect(reports).toEqual([]);
+  });
+
+  it('is never for a receiver without bandwidth, however many send', () => {
+    const { clock, reports, receive } = alone({ rtcpBitsPerSecond: { senders: 800, receivers: 0 } });
+    for (let sequence = 0; sequence < 20; sequence++) {
+      for (let ssrc = 1; ssrc <= 8; ssrc++) receive({ ssrc, sequence });
+      clock.advance(1000);
+    }
+    expect(reports).toEqual([]);
+  });
+
+  it('spreads early reports in a group over half an interval (RFC 4585 §3.5.2)', () => {
+    const census = {
+      members: 9,
+      senders: 1,
+      weSent: false,
+      senderBitsPerSecond: 256,
+      receiverBitsPerSecond: 768,
+    };
+    const settings = { multicast: true, profile: 'avpf', reportIntervalMs: 0, random: () => 0.5 };
+    const timer = new ReportTimer(settings, () => census, 0);
+    while (timer.poll(timer.deadline) !== 'regular');
+    // Eight receivers, and reports of 128 bytes. The first has just gone, one T_rr after the start.
+    const Trr = (1000 * 8 * 8 * 128) / 768 / (Math.E - 1.5);
+    timer.requestFeedback(Trr);
+    expect(timer.deadline - Trr).toBeCloseTo(0.5 * (Trr / 2), 6);
   });
 
   it('allows one early report at once, and the next only after a regular slot (RFC 4585 §3.5.2)', () => {
