@@ -3,6 +3,8 @@ import { invalidArgument } from '../../errors.js';
 import { WORD_BYTES } from './header.js';
 
 const INITIAL_ENTRIES = 128;
+// An import is a look-up on every use, but a constant of this module is compiled in.
+const { Start: START_WORD, Parts: PARTS_WORD } = Word;
 
 /** The bytes that a parser last read, and its index of them. */
 export class Slab {
@@ -20,10 +22,13 @@ export class Slab {
   }
 }
 
+// Apart, so that the check is small enough for V8 to inline everywhere.
+function refusePlace(place: number, count: number): never {
+  throw invalidArgument('index', `a whole number below ${count}`, place);
+}
+
 export function checkPlace(place: number, count: number): void {
-  if (typeof place !== 'number' || place >>> 0 !== place || place >= count) {
-    throw invalidArgument('index', `a whole number below ${count}`, place);
-  }
+  if (typeof place !== 'number' || place >>> 0 !== place || place >= count) refusePlace(place, count);
 }
 
 /**
@@ -34,6 +39,8 @@ export class Cursor {
   start = 0;
   /** The first word of the packet's index entry. */
   entry = 0;
+  /** The packet's report blocks, chunks, sources, XR blocks or streams. */
+  parts = 0;
   /** The part that `seek` last found, or -1, and its offset. */
   private part = -1;
   private partOffset = 0;
@@ -41,8 +48,10 @@ export class Cursor {
   constructor(readonly slab: Slab) {}
 
   moveToEntry(entry: number): void {
+    const { index } = this.slab;
     this.entry = entry;
-    this.start = this.slab.index[entry + Word.Start];
+    this.start = index[entry + START_WORD];
+    this.parts = index[entry + PARTS_WORD];
     this.part = -1;
   }
 
@@ -58,10 +67,6 @@ export class Cursor {
   /** The packet's bytes, without padding. */
   get size(): number {
     return this.word(Word.Size);
-  }
-
-  get parts(): number {
-    return this.word(Word.Parts);
   }
 
   /** The offset of a part of varying size. It resumes from the last one, so a loop over all is linear. */
