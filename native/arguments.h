@@ -1,8 +1,12 @@
+// How calls from JavaScript reach C++: their arguments, and the object that they are made on.
 #pragma once
 
 #include <napi.h>
 
+#include <initializer_list>
+#include <memory>
 #include <string>
+#include <type_traits>
 
 #include "datagram_records.h"
 
@@ -77,5 +81,53 @@ class Arguments {
 inline Napi::Value ToNumber(const Napi::CallbackInfo& info, double value) {
   return Napi::Number::New(info.Env(), value);
 }
+
+// A JavaScript class whose objects each own a T. Napi::ObjectWrap would leak every object that is made while
+// a worker is being terminated, for Node-API then fails with no exception pending.
+template <typename T>
+class NativeClass {
+ public:
+  static Napi::Value Define(napi_env env, const char* name,
+                            std::initializer_list<napi_property_descriptor> methods) {
+    napi_value constructor;
+    const napi_status status = napi_define_class(env, name, NAPI_AUTO_LENGTH, Construct, nullptr,
+                                                 methods.size(), methods.begin(), &constructor);
+    return status == napi_ok ? Napi::Value(env, constructor) : Napi::Env(env).Undefined();
+  }
+
+  template <auto method>
+  static napi_property_descriptor Method(const char* name) {
+    return {name, nullptr, Call<method>, nullptr, nullptr, nullptr, napi_default, nullptr};
+  }
+
+ private:
+  static napi_value Construct(napi_env env, napi_callback_info call) {
+    const Napi::CallbackInfo info(env, call);
+    if (!info.IsConstructCall()) {
+      napi_throw_type_error(env, "ERR_CONSTRUCT_CALL_REQUIRED", "Call this class with new");
+      return nullptr;
+    }
+    auto object = std::make_unique<T>();
+    if (napi_wrap(env, info.This(), object.get(), Destroy, nullptr, nullptr) == napi_ok) object.release();
+    return info.This();
+  }
+
+  static void Destroy(napi_env, void* object, void*) { delete static_cast<T*>(object); }
+
+  // V8 has checked that the receiver is of this class.
+  template <auto method>
+  static napi_value Call(napi_env env, napi_callback_info call) {
+    const Napi::CallbackInfo info(env, call);
+    void* wrapped;
+    if (napi_unwrap(env, info.This(), &wrapped) != napi_ok) return nullptr;
+    T& object = *static_cast<T*>(wrapped);
+    if constexpr (std::is_void_v<decltype((object.*method)(info))>) {
+      (object.*method)(info);
+      return nullptr;
+    } else {
+      return (object.*method)(info);
+    }
+  }
+};
 
 }  // namespace ecn_rtp

@@ -27,32 +27,31 @@ void ReadClocks(ReceiveReport& report) {
   }
 }
 
-class Socket : public Napi::ObjectWrap<Socket> {
+class Socket {
  public:
-  using ObjectWrap::ObjectWrap;
-
-  static Napi::Function Define(Napi::Env env) {
-    return DefineClass(env, "Socket",
-                       {
-                           InstanceMethod<&Socket::Open>("open"),
-                           InstanceMethod<&Socket::SetsTos>("setsTos"),
-                           InstanceMethod<&Socket::ReadsTos>("readsTos"),
-                           InstanceMethod<&Socket::SendsTrains>("sendsTrains"),
-                           InstanceMethod<&Socket::ReceiveDrops>("receiveDrops"),
-                           InstanceMethod<&Socket::Bind>("bind"),
-                           InstanceMethod<&Socket::Connect>("connect"),
-                           InstanceMethod<&Socket::Disconnect>("disconnect"),
-                           InstanceMethod<&Socket::LocalEndpoint>("localEndpoint"),
-                           InstanceMethod<&Socket::SetOption>("setOption"),
-                           InstanceMethod<&Socket::GetOption>("getOption"),
-                           InstanceMethod<&Socket::Membership>("setMembership"),
-                           InstanceMethod<&Socket::MulticastInterface>("setMulticastInterface"),
-                           InstanceMethod<&Socket::Send>("send"),
-                           InstanceMethod<&Socket::Receive>("receive"),
-                           InstanceMethod<&Socket::Watch>("watch"),
-                           InstanceMethod<&Socket::KeepAlive>("keepAlive"),
-                           InstanceMethod<&Socket::Close>("close"),
-                       });
+  static Napi::Value Define(Napi::Env env) {
+    using Class = NativeClass<Socket>;
+    return Class::Define(env, "Socket",
+                         {
+                             Class::Method<&Socket::Open>("open"),
+                             Class::Method<&Socket::SetsTos>("setsTos"),
+                             Class::Method<&Socket::ReadsTos>("readsTos"),
+                             Class::Method<&Socket::SendsTrains>("sendsTrains"),
+                             Class::Method<&Socket::ReceiveDrops>("receiveDrops"),
+                             Class::Method<&Socket::Bind>("bind"),
+                             Class::Method<&Socket::Connect>("connect"),
+                             Class::Method<&Socket::Disconnect>("disconnect"),
+                             Class::Method<&Socket::LocalEndpoint>("localEndpoint"),
+                             Class::Method<&Socket::SetOption>("setOption"),
+                             Class::Method<&Socket::GetOption>("getOption"),
+                             Class::Method<&Socket::Membership>("setMembership"),
+                             Class::Method<&Socket::MulticastInterface>("setMulticastInterface"),
+                             Class::Method<&Socket::Send>("send"),
+                             Class::Method<&Socket::Receive>("receive"),
+                             Class::Method<&Socket::Watch>("watch"),
+                             Class::Method<&Socket::KeepAlive>("keepAlive"),
+                             Class::Method<&Socket::Close>("close"),
+                         });
   }
 
  private:

@@ -16,20 +16,19 @@ using Info = const Napi::CallbackInfo&;
 
 constexpr double kMaxDelayNs = 1e18;
 
-class Timer : public Napi::ObjectWrap<Timer> {
+class Timer {
  public:
-  using ObjectWrap::ObjectWrap;
-
-  static Napi::Function Define(Napi::Env env) {
-    return DefineClass(env, "Timer",
-                       {
-                           InstanceMethod<&Timer::Open>("open"),
-                           InstanceMethod<&Timer::Arm>("arm"),
-                           InstanceMethod<&Timer::Disarm>("disarm"),
-                           InstanceMethod<&Timer::TakeExpiry>("takeExpiry"),
-                           InstanceMethod<&Timer::KeepAlive>("keepAlive"),
-                           InstanceMethod<&Timer::Close>("close"),
-                       });
+  static Napi::Value Define(Napi::Env env) {
+    using Class = NativeClass<Timer>;
+    return Class::Define(env, "Timer",
+                         {
+                             Class::Method<&Timer::Open>("open"),
+                             Class::Method<&Timer::Arm>("arm"),
+                             Class::Method<&Timer::Disarm>("disarm"),
+                             Class::Method<&Timer::TakeExpiry>("takeExpiry"),
+                             Class::Method<&Timer::KeepAlive>("keepAlive"),
+                             Class::Method<&Timer::Close>("close"),
+                         });
   }
 
  private:
