@@ -138,6 +138,18 @@ describe('timing', () => {
     expect(Math.max(...gaps(reports))).toBeLessThanOrEqual(7500 / 1.21828);
   });
 
+  it('holds regular reports back for 0.5 to 1.5 times T_rr_interval (RFC 4585 §3.5.3)', () => {
+    const { clock, reports } = alone({
+      reportIntervalMs: 2000,
+      rtcpBitsPerSecond: { senders: 1e6, receivers: 1e6 },
+    });
+    clock.advance(400_000);
+    expect(mean(gaps(reports)) / 2000).toBeCloseTo(1, 1);
+    expect(Math.min(...gaps(reports))).toBeGreaterThanOrEqual(1000);
+    // The next slot, at most 25 ms on, takes it.
+    expect(Math.max(...gaps(reports))).toBeLessThanOrEqual(3025);
+  });
+
   it('fills the bandwidth that is given, and no more', () => {
     const { clock, reports } = alone({
       reportIntervalMs: 0,
@@ -217,6 +229,13 @@ describe('timing', () => {
 });
 
 describe('members', () => {
+  it('do not include one that collides with our SSRC, whose packets are counted as refused', () => {
+    const { session, receive } = alone({ ssrc: 7 });
+    for (const sequence of [0, 1]) receive({ ssrc: 7, sequence });
+    session.receive(writeRtcp([{ type: 'rr', ssrc: 7, reports: [] }, sdes(7)]));
+    expect(session.getStats()).toMatchObject({ members: 0, inbound: [], transport: { refused: 3 } });
+  });
+
   it('join, leave by BYE, and time out after five intervals of five seconds', () => {
     const { clock, session } = alone();
     const events = collect(clock, session, 'member');
