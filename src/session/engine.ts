@@ -161,7 +161,7 @@ export class SessionEngine {
       members: this.members.size,
       ecn: { ...this.ecnStatus },
       breakers: outbound.breaker?.levels(now) ?? null,
-      outbound: [...outbound.streams.values()].map((stream) => stream.stats()),
+      outbound: [...outbound.closed.values(), ...outbound.streams.values()].map((stream) => stream.stats()),
       inbound: [
         ...departed.map((stats) => ({ ...stats })),
         ...[...inbound.sources.values()].map((source) => source.stats()),

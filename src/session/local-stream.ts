@@ -39,6 +39,7 @@ export class LocalStream {
   #block: ReportBlock | undefined;
   #rttMs: number | undefined;
   #ce: number | undefined;
+  #ceInCcfb: number | undefined;
 
   constructor(ssrc: number, options: StreamOptions, random: () => number) {
     this.ssrc = checkInteger('ssrc', ssrc, 0, 0xffffffff);
@@ -89,6 +90,11 @@ export class LocalStream {
       this.#ce = this.#ce === undefined ? ecn.ce : this.#ce + Math.max(0, difference16(ecn.ce, this.#ce));
   }
 
+  /** RFC 8888 feedback on one packet. Chromium reports marks in no other way. */
+  onArrival(mark: Ecn | undefined): void {
+    this.#ceInCcfb = (this.#ceInCcfb ?? 0) + Number(mark === Ecn.Ce);
+  }
+
   senderReport(epochMs: number, now: number): SenderReport {
     this.lastReportedAt = now;
     return {
@@ -121,7 +127,7 @@ export class LocalStream {
             fractionLost: block.fractionLost / 256,
             jitter: block.jitter / this.clockRate,
             roundTripTime: this.#rttMs === undefined ? null : this.#rttMs / 1000,
-            packetsReceivedWithCe: this.#ce ?? null,
+            packetsReceivedWithCe: this.#ce ?? this.#ceInCcfb ?? null,
           }
         : null,
     };

@@ -18,12 +18,16 @@ import { PacketFeedback } from './packet-feedback.js';
 import { RateLoop, setTarget } from './rate-loop.js';
 
 const MAX_STREAMS = 64;
+/** Closed streams stay in the statistics, up to this many. */
+const MAX_CLOSED = 16;
 /** G under rate control: an encoder takes about a second to follow a new target (RFC 8083 §3). */
 const CONTROLLED_FRAME_GROUP = 50;
 
 /** The sending half of a session: its streams, and the engines that pace, mark and stop their packets. */
 export class Outbound {
   readonly streams = new Map<number, LocalStream>();
+  /** Oldest first. */
+  readonly closed = new Map<number, LocalStream>();
   readonly breaker: CircuitBreaker | undefined;
   readonly ecn: EcnSender | undefined;
   readonly ice: IceStart | undefined;
@@ -114,6 +118,7 @@ export class Outbound {
     const { frameGroupSize = this.#rate && CONTROLLED_FRAME_GROUP } = options;
     this.breaker?.addStream(ssrc, { ...options, frameGroupSize });
     this.streams.set(ssrc, stream);
+    this.closed.delete(ssrc);
     this.#rate?.add(stream);
     return stream;
   }
@@ -121,6 +126,8 @@ export class Outbound {
   removeStream(stream: LocalStream): void {
     stream.isClosed = true;
     this.streams.delete(stream.ssrc);
+    this.closed.set(stream.ssrc, stream);
+    if (this.closed.size > MAX_CLOSED) this.closed.delete(this.closed.keys().next().value as number);
     this.#rate?.remove(stream);
     this.breaker?.removeStream(stream.ssrc);
     this.feedback?.history.removeStream(stream.ssrc);
@@ -136,6 +143,7 @@ export class Outbound {
   /** Takes over `data`, a well-formed RTP packet. */
   send(stream: LocalStream, data: Buffer, timestamp: number, needsSequence: boolean, now: number): void {
     const { ssrc } = stream;
+    this.avpcc?.checkStream(data[1] & 0x7f, 0);
     if (this.#rate)
       this.#rate.enqueue({ ssrc, timestamp, bytes: data.length, stream, data, needsSequence }, now);
     else this.#transmit(stream, data, needsSequence, 0, now);
@@ -165,13 +173,14 @@ export class Outbound {
     header.findPayload(data, 0);
     const plain = this.avpcc?.stamp(data, now) ?? data;
     const datagram = this.#settings.srtp?.protectRtp(plain) ?? plain;
-    header.packetBytes = datagram.length;
     stream.nextSequence = (header.sequence + 1) & 0xffff;
 
     const { ecn } = this;
     if (this.feedback?.isOverdue(now)) ecn?.suspect(ecn.solePeer);
     const mark = ecn?.mark(stream.ssrc, header.sequence, now) ?? Ecn.NotEct;
     stream.record(header, mark, waitedMs, now);
+    // The statistics leave SRTP's tag out, but the path carries it.
+    header.packetBytes = datagram.length;
     this.feedback?.history.record(header, now);
     this.breaker?.recordRtp(header, now);
     const isFirst = this.bytes === 0;

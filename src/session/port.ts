@@ -213,8 +213,9 @@ export class Port extends EventEmitter<PortEvents> {
       const receivedAt = batch.receivedAt(i);
       const isMedia = kind === 'rtp' || kind === 'rtcp';
       if (session && isMedia) {
-        session.route.heard(lengths[i], receivedAt);
-        session.receiveMedia(kind, bytes, offsets[i], lengths[i], batch.ecn(i), receivedAt);
+        // A forged packet must neither earn its address any RTCP nor keep the session there.
+        if (session.receiveMedia(kind, bytes, offsets[i], lengths[i], batch.ecn(i), receivedAt))
+          session.route.heard(lengths[i], receivedAt);
         continue;
       }
       const datagram = bytes.subarray(offsets[i], offsets[i] + lengths[i]);

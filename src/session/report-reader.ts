@@ -53,6 +53,7 @@ export class ReportReader {
     const outbound = this.#outbound;
     const feedback = this.#settings.multicast ? undefined : outbound.feedback?.fromCcfb(packet, now);
     if (!feedback) return;
+    for (const { ssrc, ecn } of feedback.results) outbound.streams.get(ssrc)?.onArrival(ecn);
     outbound.rttMs = feedback.rttMs ?? outbound.rttMs;
     outbound.ecn?.onResults(this.#participantOf(packet.ssrc) ?? outbound.ecn.solePeer, feedback.results, now);
     this.#control(feedback, now);

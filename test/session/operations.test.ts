@@ -2,7 +2,7 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { once } from 'node:events';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { scrape } from '../../examples/metrics.mjs';
-import { createSession, createSocket, Ecn, openPort, parseRtcp } from '../../src/index.js';
+import { createSession, createSocket, Ecn, openPort, parseRtcp, writeRtcp } from '../../src/index.js';
 import { classify } from '../../src/wire/demux.js';
 import { startCall, VIDEO } from '../support/call.js';
 
@@ -152,6 +152,33 @@ describe('statistics', () => {
       },
     ]);
     expect(JSON.parse(JSON.stringify(stats))).toEqual(stats);
+  });
+
+  it('count CE from RFC 8888 feedback, for a receiver that sends no ECN summary', () => {
+    const { clock, sender, receiver, backward, stopSource } = startCall({
+      path: { bitsPerSecond: 1.1e6, markAfterMs: 5 },
+    });
+    backward.conditions.middlebox = ({ bytes }) => {
+      const datagram = writeRtcp(parseRtcp(bytes).packets.filter(({ type }) => type !== 'xr'));
+      clock.createTimer(() => sender.receive(datagram)).set(clock.now());
+      return undefined;
+    };
+    clock.advance(2000);
+    stopSource();
+    clock.advance(1000);
+    const { packetsReceivedWithCe } = receiver.getStats().inbound[0];
+    expect(packetsReceivedWithCe).toBeGreaterThan(0);
+    expect(sender.getStats().outbound[0].remoteInbound).toMatchObject({ packetsReceivedWithCe });
+  });
+
+  it('keep the last 16 streams that were closed', () => {
+    const { sender, stream } = runCountedCall();
+    stream.close();
+    expect(sender.getStats().outbound).toMatchObject([{ ssrc: stream.ssrc, packetsSent: 100 }]);
+    const ssrcs = Array.from({ length: 16 }, (_, i) => i + 1);
+    for (const ssrc of ssrcs) sender.addStream({ ...VIDEO, ssrc }).close();
+    sender.addStream({ ...VIDEO, ssrc: 16 });
+    expect(sender.getStats().outbound.map(({ ssrc }) => ssrc)).toEqual(ssrcs);
   });
 
   it('are a snapshot', () => {

@@ -1,7 +1,8 @@
-import { describe, expect, it } from 'vitest';
+import { once } from 'node:events';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { ProtectionProfileAeadAes128Gcm } from 'werift-rtp';
 import { inlineKeyHooks, srtpHooks } from '../../examples/srtp.mjs';
-import { Ecn, Scream, writeRtcp } from '../../src/index.js';
+import { createSession, createSocket, Ecn, Scream, writeRtcp } from '../../src/index.js';
 import { classify } from '../../src/wire/demux.js';
 import { startCall } from '../support/call.js';
 
@@ -74,6 +75,7 @@ describe.each(Object.entries(PROFILES))('SRTP with %s', (_name, hooks) => {
     expect(received.inbound[0]).toMatchObject({
       packetsReceived: sent.outbound[0].packetsSent,
       bytesReceived: sent.outbound[0].bytesSent,
+      headerBytesReceived: sent.outbound[0].headerBytesSent,
     });
     expect(received.inbound[0].packetsReceivedWithCe).toBeGreaterThan(0);
     expect(sent.transport.ccfbMessagesReceived).toBe(received.transport.ccfbMessagesSent);
@@ -162,6 +164,33 @@ describe.each(Object.entries(PROFILES))('SRTP with %s', (_name, hooks) => {
 });
 
 describe('SRTP hooks', () => {
+  it('let a peer move to a new port while forged packets come from its old one', async () => {
+    const address = '127.0.0.1';
+    const session = createSession({ local: { address }, srtp: inlineKeyHooks(key(2), key(1)) });
+    const sockets = [createSocket('udp4').bind(0, address), createSocket('udp4').bind(0, address)];
+    onTestFinished(() => {
+      for (const each of [session, ...sockets]) each.close();
+    });
+    await Promise.all(sockets.map((socket) => once(socket, 'listening')));
+    const [old, moved] = sockets;
+    const peer = inlineKeyHooks(key(1), key(2));
+    let sequence = 0;
+    const send = (socket, datagram) => socket.send(datagram, session.port.address().port, address);
+    const expectMoveTo = (socket) => {
+      for (let i = 0; i < 2; i++) send(socket, peer.protectRtp(rtp(sequence++)));
+      expect(session.remote?.port).toBe(socket.address().port);
+    };
+
+    await vi.waitFor(() => expectMoveTo(old), { timeout: 20_000 });
+    await vi.waitFor(
+      () => {
+        send(old, rtp(sequence));
+        expectMoveTo(moved);
+      },
+      { timeout: 20_000 },
+    );
+  });
+
   it('must all be there', () => {
     const srtp = { ...PROFILES.AEAD_AES_128_GCM(1, 2), unprotectRtcp: undefined };
     expect(() => startCall({ sender: { srtp } })).toThrow(/srtp\.unprotectRtcp/);
