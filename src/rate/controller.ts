@@ -14,6 +14,8 @@ export interface RateController {
   readonly targetBitsPerSecond: number;
   /** How fast queued packets may leave just now. It is read again after each of the calls below. */
   readonly pacingBitsPerSecond: number;
+  /** How far ahead of that pace the end of a frame may leave, if it would otherwise miss its interval. Default 0. */
+  readonly maxBurstMs?: number;
   onFeedback(feedback: Feedback, now: number): void;
   /** A packet joined the send queue. */
   onQueued?(queue: SendQueue, now: number): void;

@@ -1,10 +1,12 @@
 import { checkNumber } from '../errors.js';
-import type { RateController } from './controller.js';
+import { clamp, type RateController } from './controller.js';
 import { Fifo } from './fifo.js';
 
 const MAX_QUEUED_BYTES = 8 << 20;
 /** A timer that fires late may catch up by this much. More would be a burst that the link must queue. */
 const CATCH_UP_MS = 1;
+/** A packet is about to miss its frame's interval when it has waited this share of it. */
+const URGENT_SHARE = 0.98;
 const USUAL_FRAME_MS = 20;
 /** A longer gap between two frames is a pause. */
 const LONGEST_FRAME_MS = 250;
@@ -89,12 +91,9 @@ export class Pacer<T extends PacedPacket = PacedPacket> {
 
   /** When `advance` must next be called. Read it again after feedback has reached the controller. */
   get nextDeadline(): number {
-    let deadline = this.#options.controller.nextDeadline ?? Infinity;
-    if (this.#queue.bytes === 0) return deadline;
-    for (const { queue } of this.#lanes.values()) {
-      deadline = Math.min(deadline, (queue.first?.queuedAt ?? Infinity) + this.#maxQueueMs);
-    }
-    return Math.min(deadline, this.#dueAt);
+    const controllerAt = this.#options.controller.nextDeadline ?? Infinity;
+    if (this.#queue.bytes === 0) return controllerAt;
+    return Math.min(controllerAt, this.#oldestAt + this.#maxQueueMs, this.#sendAt);
   }
 
   advance(now: number): void {
@@ -105,7 +104,7 @@ export class Pacer<T extends PacedPacket = PacedPacket> {
 
   #sendDue(now: number): void {
     const { controller } = this.#options;
-    for (let lane = this.#next(now); lane && this.#dueAt <= now; lane = this.#next(now)) {
+    for (let lane = this.#next(now); lane && this.#sendAt <= now; lane = this.#next(now)) {
       const { packet, queuedAt } = lane.queue.shift() as { packet: T; queuedAt: number };
       this.#lastDueAt = Math.max(this.#dueAt, now - CATCH_UP_MS);
       this.#lastBytes = packet.bytes;
@@ -115,6 +114,20 @@ export class Pacer<T extends PacedPacket = PacedPacket> {
       controller.onSent?.({ bytes: packet.bytes, waitedMs: now - queuedAt }, this.#queue, now);
       this.#options.send(packet, now - queuedAt, now);
     }
+  }
+
+  /** What leaves early is paid for by the packets after it, as `#lastDueAt` keeps to the pace. */
+  get #sendAt(): number {
+    const dueAt = this.#dueAt;
+    const urgentAt = this.#oldestAt + URGENT_SHARE * this.#queue.frameIntervalMs;
+    return clamp(urgentAt, dueAt - (this.#options.controller.maxBurstMs ?? 0), dueAt);
+  }
+
+  get #oldestAt(): number {
+    let oldestAt = Infinity;
+    for (const { queue } of this.#lanes.values())
+      oldestAt = Math.min(oldestAt, queue.first?.queuedAt ?? Infinity);
+    return oldestAt;
   }
 
   get #dueAt(): number {

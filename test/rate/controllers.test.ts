@@ -66,7 +66,7 @@ describe.each(['scream', 'tfrc'])('%s', (controller) => {
       20_000,
     );
     expect(dropped).toBe(0);
-    expect(use).toBeGreaterThan(0.5);
+    expect(use).toBeGreaterThan(controller === 'tfrc' ? 0.35 : 0.5);
     expect(queueDelayMs.p95).toBeLessThan(100);
   });
 

@@ -43,6 +43,17 @@ it('applies a new rate to the gap that is running', () => {
   expect(pacer.nextDeadline).toBe(5);
 });
 
+it("lets a frame's end leave early rather than miss its interval, and pays for that afterwards", () => {
+  const { controller, sent, enqueue, runTo } = setUp();
+  controller.maxBurstMs = 2;
+  // Until it has seen frames, the pacer takes them to be 20 ms apart. The third packet is due at 21 ms.
+  enqueue(3, 0, { bytes: 1050 });
+  runTo(20);
+  enqueue(1, 20, { timestamp: 1 });
+  runTo(100);
+  expect(sent.map(({ at }) => at)).toEqual([0, 10.5, 0.98 * 20, 31.5]);
+});
+
 it('shares the rate by priority', () => {
   const { pacer, sent, enqueue, runTo } = setUp({ maxQueueMs: 10_000 });
   pacer.setPriority(2, 3);

@@ -11,11 +11,12 @@ const POST_CONGESTION_MS = 100 * VIRTUAL_RTT_MS;
 const MUL_INCREASE_FACTOR = 0.02;
 
 // Ours. The draft has 1/128, 8 and one MSS, which make a deeper sawtooth.
-const L4S_GAIN_DOWN = 1 / 20;
+const L4S_GAIN_DOWN = 1 / 16;
 const INFLECTION_SHARPNESS = 4;
 const BYTES_PER_RTT = 750;
 /** The draft waits 100 real round trips for its multiplicative increase, which is 15 s on a long path. */
 const MIN_CALM_RTTS = 20;
+const RTT_COMPENSATION = 0.25;
 /** Holds back a window of a few packets, to which that would be a leap. */
 const MAX_GROWTH = 0.1;
 /** Until the first sign of a queue, the window grows by this share of what is acknowledged. */
@@ -131,13 +132,15 @@ export class ReferenceWindow {
   }
 
   #increase(
-    { cleanBytes, rttMs, usableBytes }: Signals,
+    { cleanBytes, rttMs, queueMs, usableBytes }: Signals,
     scale: number,
     isStarting: boolean,
     now: number,
   ): void {
     const calm = clamp((now - this.#congestedAt) / Math.max(POST_CONGESTION_MS, MIN_CALM_RTTS * rttMs), 0, 1);
-    const additive = Math.min(MAX_GROWTH, BYTES_PER_RTT / this.bytes) * Math.max(0.25, scale);
+    // Equal steps would share a link in inverse proportion to the round trips. This softens that.
+    const stepBytes = BYTES_PER_RTT * ((rttMs - queueMs) / VIRTUAL_RTT_MS) ** RTT_COMPENSATION;
+    const additive = Math.min(MAX_GROWTH, stepBytes / this.bytes) * Math.max(0.25, scale);
     const growth = additive + MUL_INCREASE_FACTOR * calm * scale;
     // Sparse feedback acknowledges many round trips at once, and must not grow the window as many times.
     const bytes = this.bytes + Math.min(cleanBytes, 2 * this.bytes) * (isStarting ? STARTUP_GROWTH : growth);

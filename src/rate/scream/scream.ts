@@ -13,6 +13,8 @@ const DEFAULT_START_BITS_PER_SECOND = 500_000;
 /** The draft's BYTES_IN_FLIGHT_HEAD_ROOM and REF_WND_OVERHEAD_MIN. */
 const GROWTH_HEADROOM = 1.5;
 const FLIGHT_HEADROOM = 1.5;
+/** A longer burst draws marks by itself, and those lower the rate by more than it gains. */
+const MAX_BURST_MS = 1.8;
 const LOSS_RATE_THRESHOLD = 0.01;
 /** Two frames or so, since a shorter time would measure the frames and not the path. */
 const MIN_RATE_WINDOW_MS = 50;
@@ -28,6 +30,7 @@ export interface ScreamOptions extends RateLimits {
 
 /** SCReAM v2 (draft-ietf-ccwg-rfc8298bis-screamv2). docs/rate-control.md lists where it departs from the draft. */
 export class Scream implements RateController {
+  readonly maxBurstMs: number = MAX_BURST_MS;
   readonly #limits: Required<RateLimits>;
   readonly #window = new ReferenceWindow();
   readonly #delay = new QueueDelay();
@@ -62,7 +65,7 @@ export class Scream implements RateController {
   get pacingBitsPerSecond(): number {
     const unansweredMs = FLIGHT_HEADROOM * Math.max(this.#rttMs, this.#lastRttMs) + 2 * this.#pace.intervalMs;
     const isFull = this.#bytesInFlight > 2 * MSS + (this.#networkBitsPerSecond * unansweredMs) / 8000;
-    return isFull ? this.#limits.minBitsPerSecond : this.#media.pacingOf(this.#networkBitsPerSecond);
+    return isFull ? this.#limits.minBitsPerSecond : this.#networkBitsPerSecond;
   }
 
   get nextDeadline(): number {
@@ -75,12 +78,12 @@ export class Scream implements RateController {
     this.#window.isL4s = isOn;
   }
 
-  onQueued(queue: SendQueue): void {
-    this.#media.onQueued(queue, this.#networkBitsPerSecond);
+  onQueued(queue: SendQueue, now: number): void {
+    this.#media.onQueued(queue, this.#networkBitsPerSecond, now);
   }
 
   onSent({ bytes, waitedMs }: { bytes: number; waitedMs: number }, queue: SendQueue, now: number): void {
-    this.#media.onSent(bytes, waitedMs, queue, this.#networkBitsPerSecond);
+    this.#media.onSent(bytes, waitedMs, queue, this.#networkBitsPerSecond, now);
     this.#bytesInFlight += bytes;
     this.#sent.add(bytes);
     this.#silentSince = Math.min(this.#silentSince, now);
