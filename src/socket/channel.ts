@@ -12,7 +12,7 @@ import { Sender, type SenderOwner } from './sender.js';
 import { checked, systemError } from './system-error.js';
 
 /** After this many datagrams a socket reads no more until timers and other sockets have had their turn. */
-export const DATAGRAMS_PER_TURN = 256;
+const DATAGRAMS_PER_TURN = 256;
 
 export interface ChannelOptions {
   reuseAddr?: boolean;

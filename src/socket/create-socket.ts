@@ -14,6 +14,7 @@ import type {
   SocketOptions,
 } from './dgram-types.js';
 import type { ReceivedBatch } from './inbox.js';
+import { pooledCopy } from './message-pool.js';
 import { type EndpointPeer, parsePeer } from './peer.js';
 import {
   alreadyConnected,
@@ -323,9 +324,10 @@ export class Socket extends SocketBase<SocketEvents> {
     const { address, family, port } = batch.peer(i);
     if (this.#isListed(this.#options.receiveBlockList, address)) return;
     const size = batch.lengths[i];
-    // Memory of its own, as in node:dgram: programs read `message.buffer`, keep it and transfer it.
-    const message = Buffer.allocUnsafeSlow(size);
-    batch.bytes.copy(message, 0, batch.offsets[i], batch.offsets[i] + size);
+    const start = batch.offsets[i];
+    const message = this.#options.ownBuffers
+      ? Buffer.from(new Uint8Array(batch.bytes.subarray(start, start + size)).buffer)
+      : pooledCopy(batch.bytes, start, size);
     const receivedAt = batch.receivedAt(i);
     this.emit('message', message, {
       address,

@@ -6,6 +6,8 @@ export type LookupCallback = (error: Error | null, address: string) => void;
 export interface SocketOptions extends CommonSocketOptions {
   type: 'udp4' | 'udp6';
   /** Takes the place of `dns.lookup`. */
+  /** Give each message an ArrayBuffer of its own, as node:dgram does. It about doubles a message's cost. */
+  ownBuffers?: boolean;
   lookup?(hostname: string, family: 4 | 6, callback: LookupCallback): void;
   signal?: AbortSignal;
   receiveBlockList?: AddressFilter;

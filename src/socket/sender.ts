@@ -13,7 +13,7 @@ import type { EndpointPeer } from './peer.js';
 import { checked, EAGAIN, ECANCELED, EMSGSIZE, ENOBUFS } from './system-error.js';
 
 /** What one socket queues while the kernel's send buffer is full. Beyond either, a send fails with ENOBUFS. */
-export const MAX_QUEUED_DATAGRAMS = 4096;
+const MAX_QUEUED_DATAGRAMS = 4096;
 export const MAX_QUEUED_BYTES = 4 * 1024 * 1024;
 
 const MAX_UDP_BYTES = 0xffff;

@@ -29,7 +29,7 @@ describe.each([
     const arrival = once(to, 'message');
     expect(await sent(from, ...args(to.address().port))).toBe(expected.length);
     const [message, rinfo] = await arrival;
-    expect([String(message), message.buffer.byteLength]).toEqual([expected, expected.length]);
+    expect(String(message)).toBe(expected);
     expect(rinfo).toMatchObject({
       address: HOST,
       family: 'IPv4',
