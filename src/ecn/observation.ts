@@ -45,7 +45,7 @@ export function countsSince(before: EcnCounts, after: EcnCounts): EcnCounts {
 }
 
 /** How many sequence numbers the counters account for (RFC 6679 §8.2). */
-export function packetsCovered({ ect0, ect1, ce, notEct, lost, duplicates }: EcnCounts): number {
+function packetsCovered({ ect0, ect1, ce, notEct, lost, duplicates }: EcnCounts): number {
   return ect0 + ect1 + ce + notEct + lost - duplicates;
 }
 

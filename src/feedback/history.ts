@@ -16,6 +16,8 @@ const MIN_RTT_MS = 0.1;
 /** Feedback is overdue after a round trip and this many of its usual intervals (RFC 8888 §5). */
 const MISSED_REPORTS = 3;
 const MIN_OVERDUE_MS = 300;
+/** What a thin stream's RTCP budget allows. Assuming less would find its second report overdue. */
+const ASSUMED_INTERVAL_MS = 250;
 
 const header = new RtpHeader();
 
@@ -33,7 +35,7 @@ export class SendHistory {
   #reorderWindowMs = 0;
   #receiverClock: { stamp: number; ms: number } | undefined;
   #lastFeedbackAt: number | undefined;
-  #feedbackIntervalMs = 0;
+  #feedbackIntervalMs = ASSUMED_INTERVAL_MS;
   #unansweredSince = Infinity;
 
   /** Sent after the newest packet that is known to have arrived. */

@@ -15,7 +15,7 @@ export interface Attribute {
 }
 
 /** In lower case. */
-export const wordsOf = (text: string): string[] => text.toLowerCase().match(/\S+/g) ?? [];
+const wordsOf = (text: string): string[] => text.toLowerCase().match(/\S+/g) ?? [];
 
 export function wholeNumber(line: Line, text: string | undefined, what: string): number {
   if (text !== undefined && /^\d{1,15}$/.test(text)) return Number(text);

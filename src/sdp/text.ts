@@ -2,7 +2,7 @@ import { type CodedError, codedError, invalidArgument } from '../errors.js';
 
 // SDP as numbered lines that remember their bytes. An SDP library would hand back neither.
 
-export const MAX_SDP_CHARACTERS = 1 << 20;
+const MAX_SDP_CHARACTERS = 1 << 20;
 const MAX_SHOWN_CHARACTERS = 80;
 /** CR CR LF is what a second conversion to CRLF leaves. */
 const LINE_END = /(\r{0,2}\n|\r)/;

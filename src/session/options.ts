@@ -143,6 +143,9 @@ export function sessionSettings(
   if (profile === 'avpcc' && settings.controller !== 'tfrc' && !(settings.controller instanceof Tfrc)) {
     throw invalidArgument('controller', "'tfrc' or a Tfrc under RTP/AVPCC", settings.controller);
   }
+  if (profile === 'avpcc' && settings.srtp) {
+    throw invalidArgument('srtp', 'left out under RTP/AVPCC, whose header SRTP would misread', settings.srtp);
+  }
   for (const rate of Object.values(settings.clockRates)) checkNumber('each of clockRates', rate, 1);
   return settings;
 }

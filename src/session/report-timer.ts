@@ -49,7 +49,10 @@ export class ReportTimer {
   }
 
   get deadline(): number {
-    return Math.min(this.#tn, this.#te);
+    // Slots that T_rr_interval would suppress are slept through, unless feedback needs one.
+    const mayIdle = !this.#settings.multicast && !this.#hasFeedback && this.#allowEarly;
+    const tn = mayIdle ? Math.max(this.#tn, this.#nextRegularAt) : this.#tn;
+    return Math.min(tn, this.#te);
   }
 
   /** Td without its minimum. Infinity where our kind of member has no bandwidth. */

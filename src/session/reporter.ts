@@ -45,6 +45,7 @@ export class Reporter {
   readonly #outlet: Outlet;
   readonly #writer: ReportWriter;
   #senderTimeoutMs = SENDER_TIMEOUT * MIN_INTERVAL_MS;
+  #checkedMembersAt = 0;
   #media: { bytes: number; at: number; bitsPerSecond: number };
 
   constructor(session: Reported, outlet: Outlet, now: number) {
@@ -58,8 +59,9 @@ export class Reporter {
   advance(now: number): void {
     const { inbound, outbound, counts } = this.#session;
     const due = this.timer.poll(now);
+    // Without RTCP bandwidth no report is ever due, and members must still time out.
+    if (due === 'regular' || now - this.#checkedMembersAt >= MIN_INTERVAL_MS) this.#timeOutMembers(now);
     if (due === 'regular') {
-      this.#timeOutMembers(now);
       this.#send([...this.#regular(now), ...this.#writer.ecnFeedback()], now);
       outbound.ecn?.onRegularReport(now);
     } else if (due === 'early') {
@@ -144,9 +146,15 @@ export class Reporter {
   #timeOutMembers(now: number): void {
     const { settings, members, inbound, outbound } = this.#session;
     const census = this.#census(now);
+    this.#checkedMembersAt = now;
     const Td = (weSent: boolean): number => {
-      const ms = this.timer.deterministicMs({ ...census, weSent }) || 0;
-      return clamp(ms, MIN_INTERVAL_MS, settings.multicast ? Infinity : MAX_UNICAST_TD_MS);
+      // With no bandwidth at all there is no interval to go by.
+      const ms = this.timer.deterministicMs({ ...census, weSent });
+      return clamp(
+        Number.isFinite(ms) ? ms : 0,
+        MIN_INTERVAL_MS,
+        settings.multicast ? Infinity : MAX_UNICAST_TD_MS,
+      );
     };
     if (outbound.breaker) outbound.breaker.rtcpIntervalMs = Td(true);
     this.#senderTimeoutMs = SENDER_TIMEOUT * Math.max(Td(true), settings.reportIntervalMs);

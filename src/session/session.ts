@@ -44,6 +44,7 @@ export class Session extends EventEmitter<SessionEvents> {
   readonly #owner: StreamOwner;
   /** Events wait until the engine has finished a step, so that a listener may call back in. */
   readonly #pending: PendingEvent[] = [];
+  #wakeAt = Infinity;
   #isEmitting = false;
   #isClosed = false;
 
@@ -77,6 +78,7 @@ export class Session extends EventEmitter<SessionEvents> {
       remove: (stream) => this.#remove(stream),
     };
     this.#timer = this.#clock.createTimer(() => {
+      this.#wakeAt = Infinity;
       this.#engine.advance(this.#clock.now());
       this.#settle();
     });
@@ -222,7 +224,12 @@ export class Session extends EventEmitter<SessionEvents> {
 
   /** Ends every step: sets the timer, then lets the listeners run. */
   #settle(): void {
-    if (!this.#isClosed) this.#timer.set(this.#engine.nextDeadline);
+    // A deadline that has moved away leaves the timer alone: waking once for nothing is cheaper than resetting it.
+    const deadline = this.#isClosed ? Infinity : this.#engine.nextDeadline;
+    if (deadline < this.#wakeAt) {
+      this.#wakeAt = deadline;
+      this.#timer.set(deadline);
+    }
     if (this.#isEmitting || this.#pending.length === 0) return;
     this.#isEmitting = true;
     try {

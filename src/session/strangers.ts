@@ -3,7 +3,8 @@ import { RTP_HEADER_BYTES, uint32At } from '../wire/rtp.js';
 import type { ArrivalInfo } from './events.js';
 
 const MAX_STRANGERS = 4096;
-const MAX_HELD = 4;
+/** A peer may send one packet on each of its streams before any gets a second. */
+const MAX_HELD = 64;
 const MAX_BYTES = 4 << 20;
 const HOLD_MS = 30_000;
 

@@ -8,9 +8,11 @@ const MAX_INTERVAL_MS = 250;
 
 /** Keeps frequent feedback within the RTCP bandwidth: each report is paid for before the next may go. */
 export class FeedbackBudget {
+  /** When the next report may go. */
+  readyAt = -Infinity;
   readonly #bitsPerSecond: number | undefined;
   #spentAt = -Infinity;
-  #spentBytes = 0;
+  #mediaBytesOwed = Infinity;
   #mediaBytes = 0;
 
   /** Without a bandwidth, the media received pays. */
@@ -18,20 +20,17 @@ export class FeedbackBudget {
     this.#bitsPerSecond = bitsPerSecond;
   }
 
-  get readyAt(): number {
-    if (this.#bitsPerSecond !== undefined)
-      return this.#spentAt + (8000 * this.#spentBytes) / this.#bitsPerSecond;
-    return this.#spentAt + (this.#mediaBytes * SHARE_OF_MEDIA >= this.#spentBytes ? 0 : MAX_INTERVAL_MS);
-  }
-
   earn(packetBytes: number): void {
     this.#mediaBytes += packetBytes + UDP_IP_BYTES;
+    if (this.#mediaBytes >= this.#mediaBytesOwed) this.readyAt = this.#spentAt;
   }
 
   /** `bytes` includes UDP and IP. */
   spend(bytes: number, now: number): void {
     this.#spentAt = now;
-    this.#spentBytes = bytes;
     this.#mediaBytes = 0;
+    if (this.#bitsPerSecond === undefined) this.#mediaBytesOwed = bytes / SHARE_OF_MEDIA;
+    this.readyAt =
+      now + (this.#bitsPerSecond === undefined ? MAX_INTERVAL_MS : (8000 * bytes) / this.#bitsPerSecond);
   }
 }

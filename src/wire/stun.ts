@@ -7,7 +7,7 @@ export const BINDING_SUCCESS = 0x0101;
 export const BINDING_ERROR = 0x0111;
 
 export const USERNAME = 0x0006;
-export const XOR_MAPPED_ADDRESS = 0x0020;
+const XOR_MAPPED_ADDRESS = 0x0020;
 export const SOFTWARE = 0x8022;
 const MESSAGE_INTEGRITY = 0x0008;
 const FINGERPRINT = 0x8028;

@@ -119,7 +119,7 @@ it('notices missing feedback, but not in a pause', () => {
   history.receivedFeedback(report(0, '1'), 50);
   expect(history.isFeedbackOverdue(5000)).toBe(false);
   history.sentRtp(rtpPacket({ sequence: 1 }), 5000);
-  expect([5100, 5500].map((now) => history.isFeedbackOverdue(now))).toEqual([false, true]);
+  expect([5500, 5900].map((now) => history.isFeedbackOverdue(now))).toEqual([false, true]);
 });
 
 it.each([-20_000, 20_000])('follows a stream whose numbering jumps by %i, as the recorder does', (jump) => {

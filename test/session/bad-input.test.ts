@@ -128,10 +128,12 @@ describe('a call beside junk from its own peer address', () => {
 
 describe("a caller's mistake throws at once, and names what to change", () => {
   const transport = { send() {} };
+  const srtp = { protectRtp() {}, protectRtcp() {}, unprotectRtp() {}, unprotectRtcp() {} };
   it.each([
     [() => new Session({}), /transport must be/],
     [() => new Session(transport, { feedback: 'nack' }), /feedback must be one of 'ccfb', 'ecn', 'none'/],
     [() => new Session(transport, { controller: 'bbr' }), /controller/],
+    [() => new Session(transport, { profile: 'avpcc', srtp }), /left out under RTP\/AVPCC/],
     [() => new Session(transport, { ssrc: -1 }), /ssrc must be an integer/],
     [() => new Session(transport, { maxQueueMs: 0 }), /maxQueueMs/],
     [() => startCall().sender.addStream({ payloadType: 72, clockRate: 8000 }), /outside 64 to 95/],

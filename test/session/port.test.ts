@@ -76,6 +76,15 @@ it('gives each peer of a shared port its own session, with its first packet', as
   expect(port.getStats().sessions).toBe(3);
 });
 
+it('finds a peer that takes turns among many streams', async () => {
+  const session = keep(createSession({ local }));
+  const peer = await stranger(session.port.address());
+  for (const sequence of [0, 1])
+    for (let ssrc = 1; ssrc <= 20; ssrc++) await peer.send(rtpPacket({ ssrc, sequence }));
+  await until(() => session.getStats().inbound.length === 20);
+  expect(session.getStats().inbound.map(({ packetsReceived }) => packetsReceived)).toEqual(Array(20).fill(2));
+});
+
 it("takes nothing from an address that is not the peer's", async () => {
   const port = keep(openPort(local));
   const [peer, other] = [await stranger(port.address()), await stranger(port.address())];

@@ -257,6 +257,14 @@ describe('members', () => {
     expect(events[3].time).toBeLessThan(27_000);
   });
 
+  it('time out even where no report may be sent', () => {
+    const { clock, session, receive } = alone({ rtcpBitsPerSecond: { senders: 0, receivers: 0 } });
+    for (const sequence of [0, 1]) receive({ sequence });
+    expect(session.getStats().members).toBe(1);
+    clock.advance(35_000);
+    expect(session.getStats().members).toBe(0);
+  });
+
   it('hear a BYE from a stream that closes and from a session that closes, and keep its counts', () => {
     const { clock, sender, receiver } = startCall();
     const second = sender.addStream({ ...VIDEO, maxBitsPerSecond: 1e5 });
