@@ -96,6 +96,7 @@ async function recv(flags: RecvFlags): Promise<void> {
         continue;
       }
       for (const stats of inbound) addTo(finished, stats);
+      if (inbound.length > 0 && session.remote) say(`${formatEndpoint(session.remote)} has left`);
       sessions.delete(session);
       session.close();
     }

@@ -11,7 +11,7 @@ export interface Frame {
 }
 
 /** Wireshark's limit too. A damaged length field cannot make us wait for, or hold, more. */
-export const MAX_BLOCK_BYTES = 16 << 20;
+const MAX_BLOCK_BYTES = 16 << 20;
 
 export interface CaptureFormat {
   readonly name: 'pcap' | 'pcapng';
