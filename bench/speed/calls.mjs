@@ -5,7 +5,7 @@ import dgram from 'node:dgram';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { openPort } from 'ecn-rtp';
+import { createBatchSocket, openPort } from 'ecn-rtp';
 import { cpuNs } from './meter.mjs';
 
 const HOST = '127.0.0.1';
@@ -46,6 +46,22 @@ const SERVERS = {
         }).length,
       close: () => port.close(),
     };
+  },
+
+  /** The batch face with no session: what the kernel leaves for everything else. */
+  async batchEcho(onPacket) {
+    const socket = createBatchSocket({ address: HOST, recvBufferSize: RECEIVE_BUFFER_BYTES });
+    socket.on('batch', (batch) => {
+      for (let i = 0; i < batch.count; i++) {
+        onPacket();
+        socket.send(
+          batch.bytes.subarray(batch.offsets[i], batch.offsets[i] + batch.lengths[i]),
+          batch.peer(i),
+          batch.ecn(i),
+        );
+      }
+    });
+    return { port: socket.address().port, addCall() {}, close: () => socket.close() };
   },
 
   async echo(onPacket) {

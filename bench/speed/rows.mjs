@@ -100,6 +100,8 @@ export const ROWS = [
       [ECHO_400]: calls('echo', 400),
       [OURS_4000]: calls('sessions', 4000),
       [ECHO_4000]: calls('echo', 4000),
+      'ecn-rtp 1000': calls('sessions', 1000),
+      'batch echo 4000': calls('batchEcho', 4000),
     },
     targets: [
       target('Cores for 4,000', [OURS_4000, 'cores'], undefined, '<=', 1),
