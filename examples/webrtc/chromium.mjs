@@ -29,5 +29,17 @@ export function openInChromium(url, moreFlags) {
   const flags = [...CHROMIUM_FLAGS, `--user-data-dir=${profile}`, ...moreFlags];
   return spawn(CHROMIUM, [...flags, url], { stdio: 'ignore' })
     .on('error', (error) => console.error(`${error.message}. Install Chromium, or name it in CHROMIUM.`))
-    .on('close', () => rmSync(profile, { recursive: true, force: true, maxRetries: 10 }));
+    .on('close', () => removeProfile(profile));
+}
+
+/** Chromium's child processes outlive it by a moment, and may write new files while the old are removed. */
+function removeProfile(profile) {
+  for (let attempt = 0; attempt < 5; attempt++) {
+    try {
+      return rmSync(profile, { recursive: true, force: true, maxRetries: 3 });
+    } catch (error) {
+      if (error.code !== 'ENOTEMPTY') throw error;
+    }
+  }
+  console.error(`Could not remove ${profile}`);
 }
