@@ -5,6 +5,8 @@ import { createSession, openPort } from 'ecn-rtp';
 import { connectSessions, Link, startVideoSource, VirtualClock } from 'ecn-rtp/testing';
 
 const STREAM = { payloadType: 96, clockRate: 90_000, maxBitsPerSecond: 64_000 };
+/** Below the range that the system hands out. */
+const FIRST_CALLER_PORT = 21_000;
 const SAMPLES = 12;
 /** The first samples hold compiled code and caches that are still filling. */
 const WARM_SAMPLES = 3;
@@ -57,10 +59,9 @@ async function* real(minutes = 10) {
     session.on('member', ({ change }) => change !== 'joined' && session.close());
   });
   // Callers reuse their port numbers. New ones would fill the bounded cache of peers, which would look like a leak.
-  const ports = [];
+  const ports = Array.from({ length: 20 }, (_, line) => FIRST_CALLER_PORT + line);
   async function call(_, line) {
     const session = createSession({ local: { ...local, port: ports[line] }, remote: server.address() });
-    ports[line] = session.port.address().port;
     const stream = session.addStream(STREAM);
     session.on('rtp', () => packets++);
     for (let frame = 0; frame < 50; frame++) {
