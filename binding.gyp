@@ -29,9 +29,12 @@
             "native/control_message.cc",
             "native/endpoint.cc",
             "native/loop_watcher.cc",
+            "native/receive_plan.cc",
             "native/send_plan.cc",
             "native/socket_binding.cc",
             "native/socket_options.cc",
+            "native/socket_turn.cc",
+            "native/thread_memory.cc",
             "native/timer_binding.cc",
             "native/udp_socket.cc"
           ]

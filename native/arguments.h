@@ -32,6 +32,12 @@ class Arguments {
     return value;
   }
 
+  napi_value ArrayBuffer() {
+    const Napi::Value value = Next();
+    Expect(value.IsArrayBuffer());
+    return value;
+  }
+
   // A typed array as at least `min_size` values of T. The memory is looked up on every call and never
   // kept, so a buffer that was detached or shrunk is only a wrong argument.
   template <typename T>
@@ -41,7 +47,7 @@ class Arguments {
     void* data;
     const napi_status status = napi_get_typedarray_info(info_.Env(), Next(), &type, &length, &data, {}, {});
     if (!Expect(status == napi_ok && type == expected)) return {};
-    const size_t element_bytes = type == napi_float64_array ? 8 : type == napi_int32_array ? 4 : 1;
+    const size_t element_bytes = type == napi_int32_array ? 4 : 1;
     const size_t size = length * element_bytes / sizeof(T);
     Expect(size >= min_size);
     return {static_cast<T*>(data), size};
@@ -107,7 +113,7 @@ class NativeClass {
       napi_throw_type_error(env, "ERR_CONSTRUCT_CALL_REQUIRED", "Call this class with new");
       return nullptr;
     }
-    auto object = std::make_unique<T>();
+    auto object = std::make_unique<T>(env);
     if (napi_wrap(env, info.This(), object.get(), Destroy, nullptr, nullptr) == napi_ok) object.release();
     return info.This();
   }

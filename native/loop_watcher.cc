@@ -8,28 +8,28 @@ namespace ecn_rtp {
 
 // This uses Node-API's C functions: while a worker is being terminated they fail, which node-addon-api
 // would treat as fatal.
-struct LoopWatcher::Handle {
+struct LoopWatcher::Handle final : Script {
   uv_poll_t poll{};
   int events = 0;
   LoopWatcher* owner = nullptr;
   napi_env env = nullptr;
   napi_ref callback = nullptr;
+  napi_value function = nullptr;  // the callback, during OnReady
   napi_async_context context = nullptr;
   napi_async_cleanup_hook_handle cleanup = nullptr;
 
   uv_handle_t* base() { return reinterpret_cast<uv_handle_t*>(&poll); }
 
-  void CallUntilDone(int ready) {
-    napi_value function, events, none;
-    if (napi_get_reference_value(env, callback, &function) != napi_ok) return;
-    if (napi_create_int32(env, ready, &events) != napi_ok || napi_create_int32(env, 0, &none) != napi_ok)
-      return;
-    while (Call(function, events)) events = none;
+  void Call(int argument) override {
+    while (CallOnce(argument)) argument = 0;
   }
 
+  bool IsWatching() const override { return owner != nullptr; }
+
   // Returns whether to call again.
-  bool Call(napi_value function, napi_value argument) {
-    napi_value result;
+  bool CallOnce(int number) {
+    napi_value argument, result;
+    if (napi_create_int32(env, number, &argument) != napi_ok) return false;
     if (napi_make_callback(env, context, function, function, 1, &argument, &result) != napi_ok) {
       return RaiseUncaught();
     }
@@ -56,7 +56,9 @@ struct LoopWatcher::Handle {
     // One scope serves all the calls: opening one costs a malloc, and a socket bounds its own turn.
     napi_handle_scope scope;
     if (napi_open_handle_scope(self->env, &scope) != napi_ok) return;
-    self->CallUntilDone(ready);
+    if (self->owner && napi_get_reference_value(self->env, self->callback, &self->function) == napi_ok) {
+      self->owner->listener_.OnReady(ready, *self);
+    }
     napi_close_handle_scope(self->env, scope);
   }
 

@@ -4,14 +4,33 @@
 
 namespace ecn_rtp {
 
-// Calls a JavaScript function on Node's loop when a descriptor is ready, and keeps that function from the
-// garbage collector until it is closed.
-//
-// The function gets libuv's event bits. While it returns true or throws it is called again, with 0.
-// Ticks and microtasks run between the calls, as they do between the messages of node:dgram.
+// Watches a descriptor on Node's loop, and keeps a JavaScript function for it from the garbage collector
+// until it is closed.
 class LoopWatcher {
  public:
-  LoopWatcher() = default;
+  // The function, while the descriptor is ready.
+  class Script {
+   public:
+    // While the function returns true or throws it is called again, with 0. Ticks and microtasks run after
+    // each call, as they do between the messages of node:dgram.
+    virtual void Call(int argument) = 0;
+    // False once a call has closed the watcher. Its owner may then be gone.
+    virtual bool IsWatching() const = 0;
+
+   protected:
+    ~Script() = default;
+  };
+
+  class Listener {
+   public:
+    // `events` are libuv's bits.
+    virtual void OnReady(int events, Script& script) = 0;
+
+   protected:
+    ~Listener() = default;
+  };
+
+  explicit LoopWatcher(Listener& listener) : listener_(listener) {}
   LoopWatcher(const LoopWatcher&) = delete;
   LoopWatcher& operator=(const LoopWatcher&) = delete;
   ~LoopWatcher() { Close(); }
@@ -26,6 +45,7 @@ class LoopWatcher {
  private:
   // Outlives the watcher until libuv has let go of it.
   struct Handle;
+  Listener& listener_;
   Handle* handle_ = nullptr;
 };
 

@@ -89,6 +89,9 @@ bool ReceiveTos(int fd, bool ipv6) {
   return SetOption(fd, IPPROTO_IP, IP_RECVTOS, 1) == 0;
 }
 
+// With a system call for each datagram, a control message makes little difference.
+bool SetUsualTos(int, bool, int) { return false; }
+
 void ReceiveTrains(int) {}
 
 std::optional<ControlKind> SegmentControl(int) { return std::nullopt; }

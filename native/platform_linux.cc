@@ -46,6 +46,10 @@ bool ReceiveTos(int fd, bool ipv6) {
   return !ipv6 || SetOption(fd, IPPROTO_IPV6, IPV6_RECVTCLASS, 1) == 0;
 }
 
+bool SetUsualTos(int fd, bool ipv6, int tos) {
+  return SetOption(fd, ipv6 ? IPPROTO_IPV6 : IPPROTO_IP, ipv6 ? IPV6_TCLASS : IP_TOS, tos) == 0;
+}
+
 void ReceiveTrains(int fd) { SetOption(fd, IPPROTO_UDP, kUdpGro, 1); }
 
 std::optional<ControlKind> SegmentControl(int fd) {

@@ -51,9 +51,10 @@ void SendPlan::StartMessage(const SendRules& rules, const Outgoing& head) {
     header.msg_name = &names_[size_];
     header.msg_namelen = head.to.ToSocketAddress(rules.ipv6, names_[size_]);
   }
-  if (!rules.sets_tos || head.tos == 0) return;
+  const bool to_ipv4 = head.to.IsIpv4();
+  if (!rules.sets_tos || head.tos == (rules.ipv6 && to_ipv4 ? 0 : rules.socket_tos)) return;
   // The peer's family decides: Linux ignores IPV6_TCLASS towards a mapped address. macOS wants an int.
-  AddControl(head.to.IsIpv4() ? ControlKind{IPPROTO_IP, IP_TOS} : ControlKind{IPPROTO_IPV6, IPV6_TCLASS},
+  AddControl(to_ipv4 ? ControlKind{IPPROTO_IP, IP_TOS} : ControlKind{IPPROTO_IPV6, IPV6_TCLASS},
              static_cast<int>(head.tos));
 }
 

@@ -13,6 +13,7 @@ namespace ecn_rtp {
 struct SendRules {
   bool ipv6 = false;
   bool sets_tos = false;
+  uint32_t socket_tos = 0;  // what goes to a peer of the socket's own family without a control message
   std::optional<Endpoint> connected_to;
   std::optional<ControlKind> segment_control;  // present while GSO is in use
   uint32_t max_segment_bytes = UINT16_MAX;

@@ -1,11 +1,10 @@
 #include "socket_binding.h"
 
-#include <time.h>
-#include <uv.h>
-
 #include "arguments.h"
 #include "loop_watcher.h"
 #include "socket_options.h"
+#include "socket_turn.h"
+#include "thread_memory.h"
 #include "udp_socket.h"
 
 namespace ecn_rtp {
@@ -13,22 +12,11 @@ namespace {
 
 using Info = const Napi::CallbackInfo&;
 
-// Reads both clocks at one moment. Being preempted in between would look like a step of the wall clock.
-void ReadClocks(ReceiveReport& report) {
-  constexpr uint64_t kMaxSkewNs = 20'000;
-  constexpr int kAttempts = 3;
-  for (int attempt = 0; attempt < kAttempts; attempt++) {
-    const uint64_t before_ns = uv_hrtime();
-    timespec wall;
-    clock_gettime(CLOCK_REALTIME, &wall);
-    report.wall_clock_ms = static_cast<double>(wall.tv_sec) * 1e3 + static_cast<double>(wall.tv_nsec) / 1e6;
-    report.monotonic_ms = static_cast<double>(before_ns) / 1e6;
-    if (uv_hrtime() - before_ns <= kMaxSkewNs) return;
-  }
-}
-
 class Socket {
  public:
+  explicit Socket(napi_env env) : memory_(ThreadMemory::Of(env)) {}
+  ~Socket() { Release(); }
+
   static Napi::Value Define(Napi::Env env) {
     using Class = NativeClass<Socket>;
     return Class::Define(env, "Socket",
@@ -47,7 +35,6 @@ class Socket {
                              Class::Method<&Socket::Membership>("setMembership"),
                              Class::Method<&Socket::MulticastInterface>("setMulticastInterface"),
                              Class::Method<&Socket::Send>("send"),
-                             Class::Method<&Socket::Receive>("receive"),
                              Class::Method<&Socket::Watch>("watch"),
                              Class::Method<&Socket::KeepAlive>("keepAlive"),
                              Class::Method<&Socket::Close>("close"),
@@ -64,8 +51,12 @@ class Socket {
     if (socket_.fd() >= 0) return ToNumber(info, -EALREADY);
     int result = socket_.Open(ipv6, offload);
     if (result == 0) result = watcher_.Open(info.Env(), socket_.fd(), callback, "EcnSocket");
-    if (result < 0) socket_.Close();
-    return ToNumber(info, result);
+    if (result < 0) {
+      socket_.Close();
+      return ToNumber(info, result);
+    }
+    memory_->Add(socket_);
+    return ToNumber(info, socket_.fd());
   }
 
   Napi::Value SetsTos(Info info) { return Napi::Boolean::New(info.Env(), socket_.sets_tos()); }
@@ -131,16 +122,6 @@ class Socket {
     return ToNumber(info, socket_.Send(bytes, records, first));
   }
 
-  Napi::Value Receive(Info info) {
-    Arguments args(info);
-    uint8_t* slots = args.Array<uint8_t>(napi_uint8_array, kReceiveSlots * kReceiveSlotBytes).data;
-    ReceiveReport* report = args.Array<ReceiveReport>(napi_float64_array, 1).data;
-    if (!args.Check()) return {};
-    const int count = socket_.Receive(slots, report->messages);
-    if (count > 0) ReadClocks(*report);
-    return ToNumber(info, count);
-  }
-
   void Watch(Info info) {
     Arguments args(info);
     const int32_t events = args.Integer();
@@ -153,14 +134,31 @@ class Socket {
     if (args.Check()) watcher_.KeepAlive(keep);
   }
 
-  void Close(Info) {
+  void Close(Info) { Release(); }
+
+  void Release() {
     watcher_.Close();
+    memory_->Remove(socket_);
     socket_.Close();
   }
 
+  const std::shared_ptr<ThreadMemory> memory_;
   UdpSocket socket_;
-  LoopWatcher watcher_;  // after the socket, so that it is destroyed first
+  SocketTurn turn_{socket_, *memory_};
+  LoopWatcher watcher_{turn_};
 };
+
+void ShareMemory(Info info) {
+  Arguments args(info);
+  const napi_value exchange = args.ArrayBuffer();
+  const napi_value slots = args.ArrayBuffer();
+  if (args.Check()) ThreadMemory::Of(info.Env())->Share(exchange, slots);
+}
+
+void SendOutbox(Info info) {
+  const auto memory = ThreadMemory::Of(info.Env());
+  if (Exchange* exchange = memory->FindExchange()) memory->Send(exchange->outbox);
+}
 
 Napi::Value ParseAddress(Info info) {
   Arguments args(info);
@@ -184,6 +182,8 @@ Napi::Value FormatAddress(Info info) {
 
 void ExportSocket(Napi::Env env, Napi::Object exports) {
   exports.Set("Socket", Socket::Define(env));
+  exports.Set("shareMemory", Napi::Function::New<ShareMemory>(env));
+  exports.Set("sendOutbox", Napi::Function::New<SendOutbox>(env));
   exports.Set("parseAddress", Napi::Function::New<ParseAddress>(env));
   exports.Set("formatAddress", Napi::Function::New<FormatAddress>(env));
 }

@@ -15,9 +15,12 @@ namespace {
 using Info = const Napi::CallbackInfo&;
 
 constexpr double kMaxDelayNs = 1e18;
+constexpr int kExpired = 1;
 
-class Timer {
+class Timer final : LoopWatcher::Listener {
  public:
+  explicit Timer(napi_env) {}
+
   static Napi::Value Define(Napi::Env env) {
     using Class = NativeClass<Timer>;
     return Class::Define(env, "Timer",
@@ -25,7 +28,6 @@ class Timer {
                              Class::Method<&Timer::Open>("open"),
                              Class::Method<&Timer::Arm>("arm"),
                              Class::Method<&Timer::Disarm>("disarm"),
-                             Class::Method<&Timer::TakeExpiry>("takeExpiry"),
                              Class::Method<&Timer::KeepAlive>("keepAlive"),
                              Class::Method<&Timer::Close>("close"),
                          });
@@ -57,8 +59,9 @@ class Timer {
 
   void Disarm(Info) { platform::DisarmTimer(descriptor_.get()); }
 
-  Napi::Value TakeExpiry(Info info) {
-    return Napi::Boolean::New(info.Env(), platform::TakeTimerExpiry(descriptor_.get()));
+  // The loop may report an expiry that an earlier callback has since cancelled.
+  void OnReady(int, LoopWatcher::Script& script) override {
+    if (platform::TakeTimerExpiry(descriptor_.get())) script.Call(kExpired);
   }
 
   void KeepAlive(Info info) {
@@ -73,7 +76,7 @@ class Timer {
   }
 
   Descriptor descriptor_;
-  LoopWatcher watcher_;  // after the descriptor, so that it is destroyed first
+  LoopWatcher watcher_{*this};  // after the descriptor, so that it is destroyed first
 };
 
 }  // namespace

@@ -1,13 +1,12 @@
 #include "udp_socket.h"
 
-#include <cmath>
+#include <algorithm>
 
 namespace ecn_rtp {
 namespace {
 
-// The TOS byte comes last, so it is the first thing that a short control buffer loses.
-constexpr size_t kReceiveControlBytes = 256;
 constexpr int kEct0 = 2;
+constexpr int kDecisiveLead = 256;
 
 bool AcceptsMarks(int fd, bool ipv6) {
   const int level = ipv6 ? IPPROTO_IPV6 : IPPROTO_IP;
@@ -28,30 +27,13 @@ bool IsValidChain(Span<uint8_t> bytes, Span<Outgoing> records, int32_t first) {
 // EIO: no checksum offload, or IPsec. EMSGSIZE, and EINVAL on older kernels: a segment over the MTU.
 bool MayBlameTrain(int error) { return error == -EIO || error == -EINVAL || error == -EMSGSIZE; }
 
-Incoming Describe(const platform::Message& message, const SocketAddress& from) {
-  const msghdr& header = message.header;
-  const ControlData control = DecodeControl(
-      platform::Layout(), static_cast<const uint8_t*>(header.msg_control), header.msg_controllen);
-  Incoming incoming{};
-  incoming.from = Endpoint::From(from);
-  incoming.length = message.length;
-  incoming.segment_size = control.segment_size.value_or(0);
-  // What is left of a truncated int could pass for a byte.
-  incoming.tos = control.tos && !(header.msg_flags & MSG_CTRUNC) ? *control.tos : kUnknownTos;
-  incoming.wall_clock_ms = control.wall_clock_ms.value_or(NAN);
-  // Only a train can outgrow a slot, where gro_max_size was raised. Half a datagram must not pass for one.
-  if ((header.msg_flags & MSG_TRUNC) && control.segment_size) {
-    incoming.length -= incoming.length % incoming.segment_size;
-  }
-  return incoming;
-}
-
 }  // namespace
 
 int UdpSocket::Open(bool ipv6, bool offload) {
   const int opened = platform::OpenSocket(ipv6 ? AF_INET6 : AF_INET);
   if (opened < 0) return opened;
   descriptor_.Reset(opened);
+  rules_ = {};
   rules_.ipv6 = ipv6;
   rules_.sets_tos = AcceptsMarks(fd(), ipv6);
   reads_tos_ = platform::ReceiveTos(fd(), ipv6);
@@ -114,7 +96,9 @@ int UdpSocket::Send(Span<uint8_t> bytes, Span<Outgoing> records, int32_t first) 
     if (result == -EINTR) continue;
     if (result > 0) {
       if (train_error != 0) AvoidTrains(train_error, records.data[index].length);
-      settle(plan.DatagramsIn(static_cast<size_t>(result)), 0);
+      const size_t sent = plan.DatagramsIn(static_cast<size_t>(result));
+      VoteForTos(records.data[index].tos, sent);
+      settle(sent, 0);
     } else if (result == -EAGAIN) {
       settle(records.size, result);
     } else if (plan.DatagramsIn(1) > 1 && MayBlameTrain(result)) {
@@ -137,26 +121,20 @@ void UdpSocket::AvoidTrains(int error, uint32_t segment_bytes) {
   }
 }
 
-int UdpSocket::Receive(uint8_t* slots, Incoming* messages) {
-  platform::Message batch[kReceiveSlots];
-  iovec vectors[kReceiveSlots];
-  SocketAddress names[kReceiveSlots];
-  alignas(size_t) uint8_t controls[kReceiveSlots][kReceiveControlBytes];
-  for (size_t i = 0; i < kReceiveSlots; i++) {
-    vectors[i] = {slots + i * kReceiveSlotBytes, kReceiveSlotBytes};
-    batch[i] = {};
-    msghdr& header = batch[i].header;
-    header.msg_name = &names[i];
-    header.msg_namelen = sizeof names[i];
-    header.msg_iov = &vectors[i];
-    header.msg_iovlen = 1;
-    header.msg_control = controls[i];
-    header.msg_controllen = sizeof controls[i];
+// A control message costs the kernel time, so the socket takes on the TOS byte that most of its datagrams
+// have. This is Boyer and Moore's majority vote, with a lead that is long enough to pay for the system call.
+void UdpSocket::VoteForTos(uint32_t tos, size_t datagrams) {
+  const int votes = static_cast<int>(datagrams);
+  tos_lead_ = std::min(tos_lead_ + (tos == leading_tos_ ? votes : -votes), kDecisiveLead);
+  if (tos_lead_ < 0) {
+    leading_tos_ = tos;
+    tos_lead_ = 0;
   }
-  const int count = platform::ReceiveMessages(fd(), batch, kReceiveSlots);
-  if (count == -EAGAIN || count == -EINTR) return 0;
-  for (int i = 0; i < count; i++) messages[i] = Describe(batch[i], names[i]);
-  return count;
+  if (tos_lead_ < kDecisiveLead || leading_tos_ == rules_.socket_tos) return;
+  tos_lead_ = 0;
+  if (rules_.sets_tos && platform::SetUsualTos(fd(), ipv6(), static_cast<int>(leading_tos_))) {
+    rules_.socket_tos = leading_tos_;
+  }
 }
 
 }  // namespace ecn_rtp

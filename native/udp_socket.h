@@ -26,15 +26,16 @@ class UdpSocket {
   // Sends the chain of records that starts at `first`, in order, and sets the status of each.
   // Returns how many were not sent.
   int Send(Span<uint8_t> bytes, Span<Outgoing> records, int32_t first);
-  // Fills up to kReceiveSlots slots, and returns how many: 0 if nothing waits.
-  int Receive(uint8_t* slots, Incoming* messages);
 
  private:
   void AvoidTrains(int error, uint32_t segment_bytes);
+  void VoteForTos(uint32_t tos, size_t datagrams);
 
   Descriptor descriptor_;
   SendRules rules_;
   bool reads_tos_ = false;
+  uint32_t leading_tos_ = 0;
+  int tos_lead_ = 0;
 };
 
 }  // namespace ecn_rtp

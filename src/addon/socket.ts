@@ -6,18 +6,21 @@ export const ENDPOINT_PORT = 4;
 export const ENDPOINT_SCOPE = 5;
 
 /** A datagram to send. It starts with its destination's endpoint. */
-export const OUTGOING_WORDS = 11;
+export const OUTGOING_WORDS = 12;
 export const OUTGOING_OFFSET = 6;
 export const OUTGOING_LENGTH = 7;
 export const OUTGOING_TOS = 8;
 export const OUTGOING_NEXT = 9;
 export const OUTGOING_STATUS = 10;
+export const OUTGOING_SOCKET = 11;
 export const NO_RECORD = -1;
+export const NOT_TRIED = 1;
 
-/** A receive report has both clocks as doubles, then a record per slot that starts with the source's endpoint. */
+/** A receive report has both clocks as doubles and the result, then a record per slot that starts with the source's endpoint. */
 export const REPORT_WALL_CLOCK_MS = 0;
 export const REPORT_MONOTONIC_MS = 2;
-export const REPORT_HEADER_WORDS = 4;
+export const REPORT_FILLED = 4;
+export const REPORT_HEADER_WORDS = 6;
 export const INCOMING_WORDS = 12;
 export const INCOMING_LENGTH = 6;
 export const INCOMING_SEGMENT_SIZE = 7;
@@ -28,8 +31,27 @@ export const UNKNOWN_TOS = -1;
 export const RECEIVE_SLOTS = 32;
 export const RECEIVE_SLOT_BYTES = 65536 + 23 * 64;
 
+export const REPORT_WORDS = REPORT_HEADER_WORDS + RECEIVE_SLOTS * INCOMING_WORDS;
+
+/** The outbox has a header, its records, and then their bytes. */
+export const OUTBOX_COUNT = 0;
+export const OUTBOX_IS_HELD = 1;
+export const OUTBOX_HAS_RESULTS = 2;
+export const OUTBOX_HEADER_WORDS = 10;
+export const OUTBOX_RECORDS = 1024;
+export const OUTBOX_BYTES = 256 * 1024;
+
+/** The exchange is the receive report followed by the outbox. */
+export const EXCHANGE_BYTES =
+  4 * (REPORT_WORDS + OUTBOX_HEADER_WORDS + OUTBOX_RECORDS * OUTGOING_WORDS) + OUTBOX_BYTES;
+
+/** What a socket can be watched for. */
 export const READABLE = 1;
 export const WRITABLE = 2;
+
+/** What a socket calls back for, besides WRITABLE: a read is in the report, or the outbox has results. */
+export const RECEIVED = 1;
+export const SENT = 3;
 
 export type SocketOption =
   | 'broadcast'
@@ -45,10 +67,10 @@ export type SocketOption =
 /** A negative result is an errno. No method keeps the memory that it is given. */
 export interface NativeSocket {
   /**
-   * `onReady` gets READABLE and WRITABLE bits. While it returns true or throws, it is called again with 0,
-   * after ticks and microtasks have run. It is kept from the garbage collector until `close`.
+   * Returns the descriptor. `onEvent` gets RECEIVED, WRITABLE or SENT. While it returns true or throws, it is called
+   * again with 0, after ticks and microtasks have run. It is kept from the garbage collector until `close`.
    */
-  open(ipv6: boolean, offload: boolean, onReady: (events: number) => boolean): number;
+  open(ipv6: boolean, offload: boolean, onEvent: (event: number) => boolean): number;
   setsTos(): boolean;
   readsTos(): boolean;
   /** Whether GSO is in use. */
@@ -65,8 +87,6 @@ export interface NativeSocket {
   setMulticastInterface(multicastInterface: string): number;
   /** Sends the chain of records from `first`, sets the status of each, and returns how many were not sent. */
   send(bytes: Uint8Array, records: Int32Array, first: number): number;
-  /** Returns how many slots it filled. */
-  receive(slots: Uint8Array, report: Float64Array): number;
   watch(events: number): void;
   keepAlive(keep: boolean): void;
   close(): void;
@@ -74,6 +94,10 @@ export interface NativeSocket {
 
 export interface SocketAddon {
   Socket: new () => NativeSocket;
+  /** The memory for all of this thread's sockets. A read that finds the slots detached reports EFAULT. */
+  shareMemory(exchange: ArrayBufferLike, slots: ArrayBufferLike): void;
+  /** Sends and empties the outbox, as the addon does after each read. */
+  sendOutbox(): void;
   /** Returns whether `text` is a numeric address. The port becomes 0. */
   parseAddress(text: string, out: Int32Array): boolean;
   formatAddress(endpoint: Int32Array, asIpv6: boolean): string;

@@ -1,10 +1,9 @@
 /** A one-shot kernel timer. A negative result is an errno. */
 export interface NativeTimer {
-  /** `onReady` may come late, for an expiry that has since been cancelled: ask `takeExpiry`. */
-  open(onReady: () => void): number;
+  /** `onReady` gets 1 at an expiry. If it throws it is called again with 0, so that ticks and microtasks run. */
+  open(onReady: (expiries: number) => void): number;
   arm(delayMs: number): number;
   disarm(): void;
-  takeExpiry(): boolean;
   keepAlive(keep: boolean): void;
   close(): void;
 }

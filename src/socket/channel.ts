@@ -1,7 +1,15 @@
 import type { AddressInfo } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import { loopAddon } from '../addon/index.js';
-import { ENDPOINT_WORDS, type NativeSocket, READABLE, RECEIVE_SLOTS, WRITABLE } from '../addon/socket.js';
+import {
+  ENDPOINT_WORDS,
+  EXCHANGE_BYTES,
+  type NativeSocket,
+  READABLE,
+  RECEIVED,
+  SENT,
+  WRITABLE,
+} from '../addon/socket.js';
 import type { EcnMode } from '../marks.js';
 import { ArrivalClock } from './arrival-clock.js';
 import { ecnModeOf } from './capability.js';
@@ -10,9 +18,6 @@ import { Outbox } from './outbox.js';
 import { EndpointPeer } from './peer.js';
 import { Sender, type SenderOwner } from './sender.js';
 import { checked, systemError } from './system-error.js';
-
-/** After this many datagrams a socket reads no more until timers and other sockets have had their turn. */
-const DATAGRAMS_PER_TURN = 256;
 
 export interface ChannelOptions {
   reuseAddr?: boolean;
@@ -35,9 +40,10 @@ let shared: { inbox: Inbox; outbox: Outbox } | undefined;
 
 function threadMemory(): { inbox: Inbox; outbox: Outbox } {
   if (shared) return shared;
-  const outbox = new Outbox();
+  const exchange = new ArrayBuffer(EXCHANGE_BYTES);
+  const outbox = new Outbox(exchange);
   process.on('exit', () => outbox.flush());
-  shared = { inbox: new Inbox(), outbox };
+  shared = { inbox: new Inbox(exchange), outbox };
   return shared;
 }
 
@@ -53,21 +59,23 @@ export class Channel implements SenderOwner {
   readonly #clock = new ArrivalClock(Date.now(), performance.now());
   #referenced = true;
   #closed = false;
-  /** What is left of this turn: datagrams that may still be read, and those read but not yet delivered. */
-  #budget = 0;
+  /** How many datagrams of the last read are still to be delivered. */
   #undelivered = 0;
 
   /** Opens and binds, or throws as `bind` of node:dgram fails. */
   constructor(local: EndpointPeer, options: ChannelOptions, face: ChannelFace) {
     this.ipv6 = local.family === 'IPv6';
     this.#face = face;
-    const errno = this.#open(local, options);
+    const descriptor = this.native.open(this.ipv6, options.offload !== false, (event) =>
+      this.#onEvent(event),
+    );
+    const errno = descriptor < 0 ? descriptor : this.#bind(local, options);
     if (errno < 0) {
       this.native.close();
       throw systemError(errno, 'bind', local.address, local.port);
     }
     this.ecnMode = ecnModeOf(this.native);
-    this.sender = new Sender(this.native, this.#outbox, this);
+    this.sender = new Sender(this.native, descriptor, this.#outbox, this);
     this.native.watch(READABLE);
   }
 
@@ -104,39 +112,30 @@ export class Channel implements SenderOwner {
     this.native.keepAlive(blocked || this.#referenced);
   }
 
-  #open(local: EndpointPeer, { reuseAddr, reusePort, ipv6Only, offload }: ChannelOptions): number {
+  #bind(local: EndpointPeer, { reuseAddr, reusePort, ipv6Only }: ChannelOptions): number {
     const { native } = this;
-    let errno = native.open(this.ipv6, offload !== false, (events) => this.#onReady(events));
-    if (errno === 0 && reuseAddr) errno = native.setOption('reuseAddr', 1);
+    let errno = reuseAddr ? native.setOption('reuseAddr', 1) : 0;
     if (errno === 0 && reusePort) errno = native.setOption('reusePort', 1);
     // Set either way, so that dual stack does not hang on a system-wide default.
     if (errno === 0 && (this.ipv6 || ipv6Only)) errno = native.setOption('ipv6Only', ipv6Only ? 1 : 0);
     return errno === 0 ? native.bind(local.toWords()) : errno;
   }
 
-  /** Takes one step of a turn, and returns whether another follows. One always follows a listener's exception. */
-  #onReady(events: number): boolean {
-    if (events & WRITABLE) this.sender.drain();
-    if (events & READABLE) this.#budget = DATAGRAMS_PER_TURN;
-    if (this.#closed) this.#budget = this.#undelivered = 0;
-    if (this.#undelivered === 0 && this.#budget > 0) this.#read();
-    if (this.#undelivered > 0) {
-      const index = this.#inbox.count - this.#undelivered;
-      this.#undelivered = this.#face.takesBatches ? 0 : this.#undelivered - 1;
-      this.#outbox.hold();
-      this.#face.onReceive(this.#inbox, index);
-      if (this.#undelivered > 0) return true;
-    }
-    this.#outbox.release();
-    return this.#budget > 0;
+  /** Returns whether to be called again, for the next datagram. A listener's exception has that effect too. */
+  #onEvent(event: number): boolean {
+    if (event === RECEIVED) this.#takeRead();
+    else if (event === SENT) this.#outbox.settle();
+    else if (event === WRITABLE) this.sender.drain();
+    if (this.#undelivered === 0 || this.#closed) return false;
+    const index = this.#inbox.count - this.#undelivered;
+    this.#undelivered = this.#face.takesBatches ? 0 : this.#undelivered - 1;
+    this.#face.onReceive(this.#inbox, index);
+    return this.#undelivered > 0;
   }
 
-  #read(): void {
-    const budget = this.#budget;
-    this.#budget = 0;
-    const filled = this.#inbox.fill(this.native, this.ipv6, this.#clock);
-    if (filled < 0) this.#face.onReceiveError(systemError(filled, 'recvmsg'));
-    if (filled === RECEIVE_SLOTS) this.#budget = budget - this.#inbox.count;
+  #takeRead(): void {
+    const errno = this.#inbox.take(this.ipv6, this.#clock);
     this.#undelivered = this.#inbox.count;
+    if (errno < 0) this.#face.onReceiveError(systemError(errno, 'recvmsg'));
   }
 }

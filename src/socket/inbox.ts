@@ -1,16 +1,18 @@
 import { performance } from 'node:perf_hooks';
+import { addon } from '../addon/index.js';
 import {
   INCOMING_LENGTH,
   INCOMING_SEGMENT_SIZE,
   INCOMING_TOS,
   INCOMING_WALL_CLOCK_MS,
   INCOMING_WORDS,
-  type NativeSocket,
   RECEIVE_SLOT_BYTES,
   RECEIVE_SLOTS,
+  REPORT_FILLED,
   REPORT_HEADER_WORDS,
   REPORT_MONOTONIC_MS,
   REPORT_WALL_CLOCK_MS,
+  REPORT_WORDS,
   UNKNOWN_TOS,
 } from '../addon/socket.js';
 import type { Ecn } from '../marks.js';
@@ -55,30 +57,38 @@ export class Inbox implements ReceivedBatch {
   bytes = Buffer.alloc(SLAB_BYTES);
   offsets = new Uint32Array(RECEIVE_SLOTS * SEGMENTS_PER_TRAIN);
   lengths = new Uint32Array(RECEIVE_SLOTS * SEGMENTS_PER_TRAIN);
-  readonly #words = new Int32Array(recordOf(RECEIVE_SLOTS));
-  readonly #doubles = new Float64Array(this.#words.buffer);
+  readonly #words: Int32Array;
+  readonly #doubles: Float64Array;
   readonly #arrivalsMs = new Float64Array(RECEIVE_SLOTS);
   readonly #originMs = measureOriginMs();
   #slots = new Uint8Array(RECEIVE_SLOTS * SEGMENTS_PER_TRAIN);
   #ipv6 = false;
+  /** The peer last asked for, and its slot: a train has one peer. */
+  #peer: Peer | undefined;
+  #peerSlot = -1;
 
-  /** Reads what waits on the socket. Returns the number of slots filled, or a negated errno. */
-  fill(socket: NativeSocket, ipv6: boolean, clock: ArrivalClock): number {
+  constructor(exchange: ArrayBuffer) {
+    this.#words = new Int32Array(exchange, 0, REPORT_WORDS);
+    this.#doubles = new Float64Array(exchange, 0, REPORT_WORDS / 2);
+    addon().shareMemory(exchange, this.bytes.buffer);
+  }
+
+  /** Indexes what the addon has just read. Returns 0 or a negated errno. */
+  take(ipv6: boolean, clock: ArrivalClock): number {
     this.count = 0;
-    // A listener may have transferred the memory to another thread.
-    if (this.bytes.length === 0) this.bytes = Buffer.alloc(SLAB_BYTES);
+    const filled = this.#words[REPORT_FILLED];
+    if (filled < 0) return this.#replaceLostSlab() ? 0 : filled;
     if (this.offsets.length === 0) this.offsets = new Uint32Array(this.#slots.length);
     if (this.lengths.length === 0) this.lengths = new Uint32Array(this.#slots.length);
-    const filled = socket.receive(this.bytes, this.#doubles);
-    if (filled <= 0) return filled;
     this.#ipv6 = ipv6;
+    this.#peerSlot = -1;
     const nowMs = this.#double(REPORT_MONOTONIC_MS) - this.#originMs;
     clock.synchronize(this.#double(REPORT_WALL_CLOCK_MS), nowMs, filled < RECEIVE_SLOTS);
     for (let slot = 0; slot < filled; slot++) {
       this.#arrivalsMs[slot] = clock.convert(this.#double(recordOf(slot) + INCOMING_WALL_CLOCK_MS));
       this.#split(slot);
     }
-    return filled;
+    return 0;
   }
 
   ecn(i: number): Ecn | undefined {
@@ -96,7 +106,20 @@ export class Inbox implements ReceivedBatch {
   }
 
   peer(i: number): Peer {
-    return peerAt(this.#words, recordOf(this.#slots[i]), this.#ipv6);
+    const slot = this.#slots[i];
+    if (slot !== this.#peerSlot) {
+      this.#peer = peerAt(this.#words, recordOf(slot), this.#ipv6);
+      this.#peerSlot = slot;
+    }
+    return this.#peer as Peer;
+  }
+
+  /** A listener may have transferred the memory to another thread. The datagrams then still wait in the kernel. */
+  #replaceLostSlab(): boolean {
+    if (this.bytes.length > 0) return false;
+    this.bytes = Buffer.alloc(SLAB_BYTES);
+    addon().shareMemory(this.#words.buffer, this.bytes.buffer);
+    return true;
   }
 
   #double(word: number): number {
@@ -108,15 +131,19 @@ export class Inbox implements ReceivedBatch {
     let left = this.#words[recordOf(slot) + INCOMING_LENGTH];
     const segmentBytes = this.#words[recordOf(slot) + INCOMING_SEGMENT_SIZE] || left;
     let offset = slot * RECEIVE_SLOT_BYTES;
+    while (this.count + Math.ceil(left / (segmentBytes || 1)) >= this.#slots.length) this.#growIndex();
+    const { offsets, lengths } = this;
+    const slots = this.#slots;
+    let { count } = this;
     do {
-      if (this.count === this.#slots.length) this.#growIndex();
       const length = Math.min(segmentBytes, left);
-      this.offsets[this.count] = offset;
-      this.lengths[this.count] = length;
-      this.#slots[this.count++] = slot;
+      offsets[count] = offset;
+      lengths[count] = length;
+      slots[count++] = slot;
       offset += length;
       left -= length;
     } while (left > 0);
+    this.count = count;
   }
 
   #growIndex(): void {

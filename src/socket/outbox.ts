@@ -1,10 +1,21 @@
+import { addon } from '../addon/index.js';
 import {
   NO_RECORD,
+  NOT_TRIED,
+  OUTBOX_BYTES,
+  OUTBOX_COUNT,
+  OUTBOX_HAS_RESULTS,
+  OUTBOX_HEADER_WORDS,
+  OUTBOX_IS_HELD,
+  OUTBOX_RECORDS,
   OUTGOING_LENGTH,
   OUTGOING_NEXT,
   OUTGOING_OFFSET,
+  OUTGOING_SOCKET,
+  OUTGOING_STATUS,
   OUTGOING_TOS,
   OUTGOING_WORDS,
+  REPORT_WORDS,
 } from '../addon/socket.js';
 import type { EndpointPeer } from './peer.js';
 
@@ -13,100 +24,146 @@ export interface Receipt {
   settle(errno: number): void;
 }
 
-interface Flushable {
-  flush(): void;
+/** One socket's side of the outbox. */
+export interface OutboxUser {
+  readonly descriptor: number;
+  /** A datagram was not sent. Its bytes are valid only during the call, which must not call user code at once. */
+  onUnsent(
+    errno: number,
+    bytes: Uint8Array,
+    to: EndpointPeer,
+    tos: number,
+    receipt: Receipt | undefined,
+  ): void;
 }
 
-const CAPACITY_BYTES = 256 * 1024;
-const CAPACITY_DATAGRAMS = 1024;
-
-/** Writes a record that ends its chain. */
+/** Writes what follows the endpoint in the record at word `at`, which then ends its chain. */
 export function writeRecord(
   records: Int32Array,
-  index: number,
-  to: EndpointPeer,
+  at: number,
   offset: number,
   length: number,
   tos: number,
 ): void {
-  const at = index * OUTGOING_WORDS;
-  to.writeTo(records, at);
   records[at + OUTGOING_OFFSET] = offset;
   records[at + OUTGOING_LENGTH] = length;
   records[at + OUTGOING_TOS] = tos;
   records[at + OUTGOING_NEXT] = NO_RECORD;
+  records[at + OUTGOING_STATUS] = NOT_TRIED;
 }
 
 /**
- * The send memory that all of a thread's sockets share. It gathers a tick's datagrams, as one chain of
- * records for each socket. No user code runs while it is flushed.
+ * The send memory that all of a thread's sockets share. It gathers a tick's datagrams, as one chain of records for
+ * each socket. While a read is handled the addon holds it, and then sends it itself, so that the answers leave
+ * together. No user code runs while it is flushed.
  */
 export class Outbox {
-  readonly bytes = new Uint8Array(CAPACITY_BYTES);
-  readonly records = new Int32Array(CAPACITY_DATAGRAMS * OUTGOING_WORDS);
-  readonly peers: (EndpointPeer | undefined)[] = new Array(CAPACITY_DATAGRAMS).fill(undefined);
-  readonly receipts: (Receipt | undefined)[] = new Array(CAPACITY_DATAGRAMS).fill(undefined);
-  /** The socket that starts a chain at each record. */
-  readonly #owners: (Flushable | undefined)[] = new Array(CAPACITY_DATAGRAMS).fill(undefined);
+  readonly #header: Int32Array;
+  readonly #records: Int32Array;
+  readonly #bytes: Uint8Array;
+  readonly #peers: (EndpointPeer | undefined)[] = new Array(OUTBOX_RECORDS).fill(undefined);
+  readonly #receipts: (Receipt | undefined)[] = new Array(OUTBOX_RECORDS).fill(undefined);
+  readonly #users = new Map<number, OutboxUser>();
+  /** These two outlast a send, which resets only the header's count. */
   #count = 0;
   #usedBytes = 0;
   #scheduled = false;
-  #held = false;
 
-  /** Flushes if a datagram of this length would not fit. */
-  makeRoom(length: number): void {
-    if (this.#count === CAPACITY_DATAGRAMS || this.#usedBytes + length > CAPACITY_BYTES) this.flush();
+  constructor(exchange: ArrayBuffer) {
+    const words = new Int32Array(exchange, 4 * REPORT_WORDS);
+    this.#header = words.subarray(0, OUTBOX_HEADER_WORDS);
+    this.#records = words.subarray(
+      OUTBOX_HEADER_WORDS,
+      OUTBOX_HEADER_WORDS + OUTBOX_RECORDS * OUTGOING_WORDS,
+    );
+    this.#bytes = new Uint8Array(exchange, exchange.byteLength - OUTBOX_BYTES);
   }
 
-  /** Copies a datagram in behind the owner's record `previous`, and returns its record. */
+  join(user: OutboxUser): void {
+    this.#users.set(user.descriptor, user);
+  }
+
+  leave(user: OutboxUser): void {
+    this.#users.delete(user.descriptor);
+  }
+
+  /** Call it before `add`. It flushes if a datagram of this length would not fit. */
+  makeRoom(length: number): void {
+    if (this.#count === OUTBOX_RECORDS || this.#usedBytes + length > OUTBOX_BYTES) this.flush();
+    else if (this.#header[OUTBOX_COUNT] !== this.#count) this.settle();
+  }
+
+  /** Copies a datagram in, and returns its record. `previous` is the socket's last one, which may have been sent. */
   add(
-    owner: Flushable,
+    descriptor: number,
     previous: number,
     bytes: Uint8Array,
     to: EndpointPeer,
     tos: number,
     receipt: Receipt | undefined,
   ): number {
-    const length = bytes.length;
+    const { length } = bytes;
     // A detached array is empty, but `set` throws on it.
-    if (length > 0) this.bytes.set(bytes, this.#usedBytes);
+    if (length > 0) this.#bytes.set(bytes, this.#usedBytes);
+    const records = this.#records;
     const index = this.#count++;
-    writeRecord(this.records, index, to, this.#usedBytes, length, tos);
+    this.#header[OUTBOX_COUNT] = this.#count;
+    const at = index * OUTGOING_WORDS;
+    // With bursts to one peer, the record still has the endpoint from last time.
+    if (this.#peers[index] !== to) {
+      this.#peers[index] = to;
+      to.writeTo(records, at);
+    }
+    writeRecord(records, at, this.#usedBytes, length, tos);
+    records[at + OUTGOING_SOCKET] = descriptor;
     this.#usedBytes += length;
-    this.peers[index] = to;
-    this.receipts[index] = receipt;
-    if (previous === NO_RECORD) this.#owners[index] = owner;
-    else this.records[previous * OUTGOING_WORDS + OUTGOING_NEXT] = index;
-    if (!this.#scheduled && !this.#held) {
+    const before = previous * OUTGOING_WORDS;
+    if (previous !== NO_RECORD && previous < index && records[before + OUTGOING_SOCKET] === descriptor)
+      records[before + OUTGOING_NEXT] = index;
+    if (receipt !== undefined) {
+      this.#receipts[index] = receipt;
+      this.#header[OUTBOX_HAS_RESULTS] = 1;
+    }
+    if (!this.#scheduled && this.#header[OUTBOX_IS_HELD] === 0) {
       this.#scheduled = true;
       process.nextTick(this.#onTick);
     }
     return index;
   }
 
-  /** Gathers across ticks until `release`, so that the answers to one read leave together. */
-  hold(): void {
-    this.#held = true;
-  }
-
-  release(): void {
-    this.#held = false;
-    this.flush();
-  }
-
   flush(): void {
+    if (this.#header[OUTBOX_COUNT] > 0) addon().sendOutbox();
+    this.settle();
+  }
+
+  /** Catches up, if the addon has sent the datagrams. */
+  settle(): void {
+    if (this.#header[OUTBOX_COUNT] > 0) return;
+    if (this.#header[OUTBOX_HAS_RESULTS] !== 0) this.#passOnResults();
+    this.#count = this.#usedBytes = 0;
+  }
+
+  #passOnResults(): void {
+    this.#header[OUTBOX_HAS_RESULTS] = 0;
+    const records = this.#records;
     for (let index = 0; index < this.#count; index++) {
-      const owner = this.#owners[index];
-      if (owner === undefined) continue;
-      this.#owners[index] = undefined;
-      owner.flush();
+      const at = index * OUTGOING_WORDS;
+      const errno = records[at + OUTGOING_STATUS];
+      const receipt = this.#receipts[index];
+      this.#receipts[index] = undefined;
+      if (errno === 0) {
+        receipt?.settle(0);
+        continue;
+      }
+      const offset = records[at + OUTGOING_OFFSET];
+      const bytes = this.#bytes.subarray(offset, offset + records[at + OUTGOING_LENGTH]);
+      const user = this.#users.get(records[at + OUTGOING_SOCKET]) as OutboxUser;
+      user.onUnsent(errno, bytes, this.#peers[index] as EndpointPeer, records[at + OUTGOING_TOS], receipt);
     }
-    this.#count = 0;
-    this.#usedBytes = 0;
   }
 
   readonly #onTick = (): void => {
     this.#scheduled = false;
-    if (!this.#held) this.flush();
+    if (this.#header[OUTBOX_IS_HELD] === 0) this.flush();
   };
 }

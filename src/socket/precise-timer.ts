@@ -14,8 +14,8 @@ export class PreciseTimer {
   #closed = false;
 
   constructor(callback: () => void) {
-    const onReady = (): void => {
-      if (!this.#native.takeExpiry()) return;
+    const onReady = (expiries: number): void => {
+      if (expiries === 0) return;
       this.#setArmed(false);
       callback();
     };

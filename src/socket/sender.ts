@@ -1,14 +1,5 @@
-import {
-  type NativeSocket,
-  NO_RECORD,
-  OUTGOING_LENGTH,
-  OUTGOING_NEXT,
-  OUTGOING_OFFSET,
-  OUTGOING_STATUS,
-  OUTGOING_TOS,
-  OUTGOING_WORDS,
-} from '../addon/socket.js';
-import { type Outbox, type Receipt, writeRecord } from './outbox.js';
+import { type NativeSocket, NO_RECORD, OUTGOING_STATUS, OUTGOING_WORDS } from '../addon/socket.js';
+import { type Outbox, type OutboxUser, type Receipt, writeRecord } from './outbox.js';
 import type { EndpointPeer } from './peer.js';
 import { checked, EAGAIN, ECANCELED, EMSGSIZE, ENOBUFS } from './system-error.js';
 
@@ -36,20 +27,21 @@ interface Queued {
 const loneRecord = new Int32Array(OUTGOING_WORDS);
 
 /** One socket's sends, in order: through the thread's outbox, or through its own queue while it is blocked. */
-export class Sender {
+export class Sender implements OutboxUser {
+  readonly descriptor: number;
   readonly #socket: Pick<NativeSocket, 'send'>;
   readonly #outbox: Outbox;
   readonly #owner: SenderOwner;
   readonly #queue: Queued[] = [];
   #queuedBytes = 0;
-  #first = NO_RECORD;
-  #last = NO_RECORD;
-  #hasReceipts = false;
+  #lastRecord = NO_RECORD;
 
-  constructor(socket: Pick<NativeSocket, 'send'>, outbox: Outbox, owner: SenderOwner) {
+  constructor(socket: Pick<NativeSocket, 'send'>, descriptor: number, outbox: Outbox, owner: SenderOwner) {
     this.#socket = socket;
     this.#outbox = outbox;
     this.#owner = owner;
+    this.descriptor = descriptor;
+    outbox.join(this);
   }
 
   get queuedDatagrams(): number {
@@ -67,24 +59,24 @@ export class Sender {
       return;
     }
     this.#outbox.makeRoom(bytes.length);
-    if (this.#queue.length > 0) {
-      this.#enqueue(bytes, to, tos, receipt);
-      return;
-    }
-    this.#last = this.#outbox.add(this, this.#last, bytes, to, tos, receipt);
-    if (this.#first === NO_RECORD) this.#first = this.#last;
-    if (receipt !== undefined) this.#hasReceipts = true;
+    if (this.#queue.length > 0) this.#enqueue(bytes, to, tos, receipt);
+    else this.#lastRecord = this.#outbox.add(this.descriptor, this.#lastRecord, bytes, to, tos, receipt);
   }
 
-  /** Hands this socket's gathered datagrams to the kernel. */
+  /** Hands what is gathered to the kernel. */
   flush(): void {
-    const first = this.#first;
-    if (first === NO_RECORD) return;
-    const hasReceipts = this.#hasReceipts;
-    this.#first = this.#last = NO_RECORD;
-    this.#hasReceipts = false;
-    const unsent = checked(this.#socket.send(this.#outbox.bytes, this.#outbox.records, first), 'send');
-    if (unsent > 0 || hasReceipts) this.#settleChain(first);
+    this.#outbox.flush();
+  }
+
+  onUnsent(
+    errno: number,
+    bytes: Uint8Array,
+    to: EndpointPeer,
+    tos: number,
+    receipt: Receipt | undefined,
+  ): void {
+    if (errno === EAGAIN) this.#enqueue(bytes, to, tos, receipt);
+    else this.#settle(errno, to, receipt);
   }
 
   /** Sends from the queue until the kernel's buffer is full again. The link sets the pace here, not the calls. */
@@ -92,7 +84,8 @@ export class Sender {
     if (this.#queue.length === 0) return;
     let done = 0;
     for (const { bytes, to, tos, receipt } of this.#queue) {
-      writeRecord(loneRecord, 0, to, 0, bytes.length, tos);
+      to.writeTo(loneRecord, 0);
+      writeRecord(loneRecord, 0, 0, bytes.length, tos);
       checked(this.#socket.send(bytes, loneRecord, 0), 'send');
       if (loneRecord[OUTGOING_STATUS] === EAGAIN) break;
       this.#settle(loneRecord[OUTGOING_STATUS], to, receipt);
@@ -109,24 +102,7 @@ export class Sender {
     this.drain();
     for (const { to, receipt } of this.#queue.splice(0)) this.#settle(ECANCELED, to, receipt);
     this.#queuedBytes = 0;
-  }
-
-  #settleChain(first: number): void {
-    const { bytes, records, peers, receipts } = this.#outbox;
-    for (let index = first; index !== NO_RECORD; index = records[index * OUTGOING_WORDS + OUTGOING_NEXT]) {
-      const at = index * OUTGOING_WORDS;
-      const status = records[at + OUTGOING_STATUS];
-      const to = peers[index] as EndpointPeer;
-      const receipt = receipts[index];
-      receipts[index] = undefined;
-      if (status === EAGAIN) {
-        const offset = records[at + OUTGOING_OFFSET];
-        const datagram = bytes.subarray(offset, offset + records[at + OUTGOING_LENGTH]);
-        this.#enqueue(datagram, to, records[at + OUTGOING_TOS], receipt);
-      } else {
-        this.#settle(status, to, receipt);
-      }
-    }
+    this.#outbox.leave(this);
   }
 
   #enqueue(bytes: Uint8Array, to: EndpointPeer, tos: number, receipt: Receipt | undefined): void {

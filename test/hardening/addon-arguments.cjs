@@ -5,14 +5,12 @@ const { once } = require('node:events');
 const { getSystemErrorName } = require('node:util');
 const support = require('./addon-support.cjs');
 
-const { HOST, RECEIVER_REPORT, addon, batchOf, detach, load, open, resizable, selfOf } = support;
+const { HOST, RECEIVER_REPORT, addon, batchOf, detach, load, nextTurn, open, resizable, selfOf } = support;
 
 const isRefusal = (error) => error instanceof TypeError && /^ERR_INVALID_ARG_/.test(error.code);
 
 /** Every function of the addon that takes arguments, with good ones. */
 function everyCall() {
-  const { RECEIVE_SLOTS, RECEIVE_SLOT_BYTES, REPORT_HEADER_WORDS, INCOMING_WORDS } = load('addon/socket');
-  const report = new Float64Array((REPORT_HEADER_WORDS + RECEIVE_SLOTS * INCOMING_WORDS) / 2);
   const socket = () => new (addon().Socket)();
   const timer = () => new (addon().Timer)();
   const endpoint = new Int32Array(6);
@@ -26,13 +24,13 @@ function everyCall() {
     [socket, 'getOption', 'ttl'],
     [socket, 'setMembership', true, 'ff02::1', '::%lo', '::1'],
     [socket, 'setMulticastInterface', HOST],
-    [socket, 'send', new Uint8Array(8), Int32Array.of(0, 0, 0, 0, 0, 0, 0, 8, 0, -1, 0), 0],
-    [socket, 'receive', new Uint8Array(RECEIVE_SLOTS * RECEIVE_SLOT_BYTES), report],
+    [socket, 'send', new Uint8Array(8), Int32Array.of(0, 0, 0, 0, 0, 0, 0, 8, 0, -1, 0, 0), 0],
     [socket, 'watch', 1],
     [socket, 'keepAlive', false],
     [timer, 'open', () => {}],
     [timer, 'arm', 1],
     [timer, 'keepAlive', false],
+    [addon, 'shareMemory', new ArrayBuffer(8), new ArrayBuffer(8)],
     [addon, 'parseAddress', HOST, endpoint],
     [addon, 'formatAddress', endpoint, true],
     [addon, 'indexRtcp', bytes, offsets, lengths, 1, 0, new Uint32Array(7)],
@@ -57,7 +55,8 @@ function forEachReplacement(replacements, check) {
   }
 }
 
-const typeOf = (value) => (ArrayBuffer.isView(value) ? value.constructor.name : typeof value);
+const typeOf = (value) =>
+  ArrayBuffer.isView(value) || value instanceof ArrayBuffer ? value.constructor.name : typeof value;
 
 function shrunk(Type, length, options) {
   const view = resizable(Type, length, options);
@@ -149,12 +148,72 @@ module.exports = {
     const socket = new (addon().Socket)();
     const word = fc.oneof({ arbitrary: fc.integer({ min: -1, max: 6 }), weight: 9 }, fc.integer());
     const seen = new Set();
-    const property = fc.property(fc.array(word, { minLength: 66, maxLength: 66 }), word, (words, first) => {
+    const property = fc.property(fc.array(word, { minLength: 72, maxLength: 72 }), word, (words, first) => {
       const result = socket.send(new Uint8Array(12), Int32Array.from(words), first);
       seen.add(result < 0 ? getSystemErrorName(result) : result <= 6);
     });
     fc.assert(property, { seed: 1, numRuns: 3000 });
     assert.deepEqual(seen, new Set(['EFAULT', true]));
+  },
+
+  'sends no outbox out of its memory, and none from a socket that is gone'() {
+    const fc = require('fast-check');
+    const layout = load('addon/socket');
+    const words = new Int32Array(layout.EXCHANGE_BYTES / 4);
+    const outbox = words.subarray(layout.REPORT_WORDS);
+    const records = outbox.subarray(layout.OUTBOX_HEADER_WORDS);
+    addon().shareMemory(words.buffer, new ArrayBuffer(0));
+    const socket = new (addon().Socket)();
+    const descriptor = socket.open(false, true, () => false);
+    socket.close();
+    const word = fc.oneof(fc.constantFrom(-1, 0, descriptor), fc.integer());
+    const property = fc.property(
+      fc.array(word, { maxLength: 72 }),
+      fc.integer({ min: 1 }),
+      (given, count) => {
+        records.set(given);
+        records[layout.OUTGOING_STATUS] = layout.NOT_TRIED;
+        outbox[layout.OUTBOX_COUNT] = count;
+        addon().sendOutbox();
+        assert.equal(getSystemErrorName(records[layout.OUTGOING_STATUS]), 'EBADF');
+      },
+    );
+    fc.assert(property, { seed: 1, numRuns: 1000 });
+  },
+
+  async 'reads into no shared memory that is detached, shrunk or too short'() {
+    const { EXCHANGE_BYTES, READABLE, RECEIVE_SLOTS, RECEIVE_SLOT_BYTES, REPORT_FILLED } =
+      load('addon/socket');
+    const sizes = [EXCHANGE_BYTES, RECEIVE_SLOTS * RECEIVE_SLOT_BYTES];
+    const spoilers = [
+      (bytes) => [new ArrayBuffer(bytes), (buffer) => detach({ buffer })],
+      (bytes) => [new ArrayBuffer(bytes, { maxByteLength: bytes }), (buffer) => buffer.resize(1)],
+      (bytes) => [new ArrayBuffer(bytes - 1), () => {}],
+    ];
+    const sender = require('node:dgram').createSocket('udp4');
+    for (const [spoiler, which] of spoilers.flatMap((each) => [
+      [each, 0],
+      [each, 1],
+    ])) {
+      const [buffer, spoil] = spoiler(sizes[which]);
+      const buffers = sizes.map((bytes) => new ArrayBuffer(bytes)).with(which, buffer);
+      const results = [];
+      const socket = new (addon().Socket)();
+      socket.open(false, true, () => void results.push(new Int32Array(buffers[0])[REPORT_FILLED]));
+      const endpoint = new Int32Array(6);
+      addon().parseAddress(HOST, endpoint);
+      socket.bind(endpoint);
+      socket.localEndpoint(endpoint);
+      socket.watch(READABLE);
+      addon().shareMemory(...buffers);
+      spoil(buffer);
+      await new Promise((resolve) => sender.send('a', endpoint[4], HOST, resolve));
+      await nextTurn();
+      await nextTurn();
+      socket.close();
+      assert.deepEqual([...new Set(results)].map(getSystemErrorName), which === 0 ? [] : ['EFAULT']);
+    }
+    sender.close();
   },
 
   async 'sends what a buffer held at the call, whatever becomes of it'() {

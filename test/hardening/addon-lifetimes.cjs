@@ -142,7 +142,7 @@ module.exports = {
         assert.deepEqual([timer.open(onReady), timer.open(onReady) < 0, timer.arm(0)], [0, true, 0]);
       });
     }
-    assert.deepEqual([timer.arm(0) < 0, timer.takeExpiry()], [true, false]);
+    assert.ok(timer.arm(0) < 0);
   },
 
   async 'closes with sends pending, and settles each of them'() {
@@ -189,7 +189,7 @@ module.exports = {
       for (let i = 0; i < 20; i++) {
         const [socket, timer] = [new (addon().Socket)(), new (addon().Timer)()];
         socket.open(false, true, ignore);
-        // An unbound socket is always writable and the expiry is never taken, so both are called on every turn.
+        // An unbound socket is always writable, so it is called on every turn.
         socket.watch(load('addon/socket').WRITABLE);
         timer.open(ignore);
         timer.arm(0);

@@ -36,6 +36,34 @@ describe.each([true, false])('with offload %s', (offload) => {
   });
 });
 
+it.each([
+  ['IPv4', '127.0.0.1', ['127.0.0.1']],
+  ['IPv6 and IPv4 from a dual-stack socket', '::', ['::1', '127.0.0.1']],
+])('keeps each mark once another has become the usual one, over %s', async (_, address, hosts) => {
+  const [from, to] = [batchSocket({ address }), batchSocket({ address })];
+  for (const usual of [1, 2, 0]) {
+    for (let round = 0; round < 20; round++) {
+      for (let i = 0; i < 32; i++) from.send(Buffer.alloc(1), peerOf(from, to, hosts[0]), usual);
+      await collect(to, 32);
+    }
+    for (const host of hosts) {
+      for (const mark of [0, 1, 2, 3]) from.send(Buffer.alloc(1), peerOf(from, to, host), mark);
+      expect((await collect(to, 4)).map(({ ecn }) => ecn)).toEqual([0, 1, 2, 3]);
+    }
+  }
+});
+
+it('reports the failure of an answer, and delivers the answers around it', async () => {
+  const [client, server] = [batchSocket(), batchSocket()];
+  server.on('batch', (batch) => {
+    for (const size of [1, 65508, 2]) server.send(Buffer.alloc(size), batch.peer(0));
+  });
+  const failure = once(server, 'error');
+  client.send(Buffer.alloc(1), peerOf(client, server));
+  expect((await collect(client, 2)).map(({ bytes }) => bytes.length)).toEqual([1, 2]);
+  expect((await failure)[0]).toMatchObject({ code: 'EMSGSIZE', peer: { port: client.address().port } });
+});
+
 it('stamps arrival, not delivery, and sends before it closes', async () => {
   const [from, to] = [batchSocket(), batchSocket({ address: '::' })];
   const key = `127.0.0.1:${from.address().port}`;
@@ -74,16 +102,23 @@ it.runIf(process.platform === 'linux')('shares a port, and counts what the kerne
   return expect.poll(() => socket.kernelDrops, { timeout: 30_000 }).toBeGreaterThan(0);
 });
 
-it('lets a timer run beside a socket that is never idle', async () => {
-  const socket = batchSocket({ offload: false });
-  const echo = (count) => {
-    for (let i = 0; i < count; i++) socket.send(Buffer.alloc(1), peerOf(socket, socket));
-  };
-  socket.on('batch', (batch) => echo(batch.count));
-  echo(64);
-  await once(socket, 'batch');
-  await expect(new Promise((done) => setTimeout(done, 1, 'ran'))).resolves.toBe('ran');
-});
+it.each([
+  [1, false],
+  [64, false],
+  [64, true],
+])(
+  'lets a timer run beside a socket that always has %d waiting, with offload %s',
+  async (waiting, offload) => {
+    const socket = batchSocket({ offload });
+    const echo = (count) => {
+      for (let i = 0; i < count; i++) socket.send(Buffer.alloc(1), peerOf(socket, socket));
+    };
+    socket.on('batch', (batch) => echo(batch.count));
+    echo(waiting);
+    await once(socket, 'batch');
+    await expect(new Promise((done) => setTimeout(done, 1, 'ran'))).resolves.toBe('ran');
+  },
+);
 
 it.each([3_600_000, -3_600_000])(
   'converts stamps from both sides of a %d ms step of the wall clock',

@@ -34,6 +34,29 @@ it.each([
     'a\nb\nc',
   ],
   [
+    'sends what a listener gathered before it threw, or in a microtask after it closed its own socket',
+    `process.on('uncaughtException', (error) => console.log(error.message));
+     let count = 0;
+     const other = open().on('batch', (batch) => { if ((count += batch.count) === 2) other.close(); });
+     const socket = open().on('batch', () => {
+       ping(other, other.address().port);
+       socket.close();
+       queueMicrotask(() => ping(other, other.address().port));
+       throw new Error('thrown');
+     });
+     other.on('close', () => console.log(count));
+     ping(socket, socket.address().port);`,
+    'thrown\n2',
+  ],
+  [
+    'sends what a listener gathered before it ended the process',
+    `const socket = open().on('batch', ({ count }) => { console.log(count); socket.close(); });
+     child_process.execFileSync(process.execPath, ['-e', ${JSON.stringify(prelude)} + \`
+       const own = open().on('batch', () => { ping(own, \${socket.address().port}); process.exit(); });
+       ping(own, own.address().port);\`]);`,
+    '1',
+  ],
+  [
     'keeps an open socket from the garbage collector',
     `const port = open().on('batch', function () { console.log('alive'); this.close(); }).address().port;
      setImmediate(() => { gc(); ping(open().unref(), port); });`,
@@ -67,12 +90,12 @@ it.each([
   [
     'refuses wrong and detached arguments in the addon',
     `const socket = new (load('addon/index').addon().Socket)();
-     const gone = new Int32Array(11);
+     const gone = new Int32Array(12);
      structuredClone(gone, { transfer: [gone.buffer] });
      const calls = [() => socket.open(), () => socket.bind('x'), () => socket.send(Buffer.alloc(1), gone, 0),
-       () => socket.receive(Buffer.alloc(9), new Float64Array(999))];
+       () => load('addon/index').addon().shareMemory(gone, gone)];
      console.log(calls.map((call) => { try { call(); } catch (error) { return error.name; } }).join());
-     console.log(util.getSystemErrorName(socket.send(Buffer.alloc(1), new Int32Array(11).fill(9), 0)));`,
+     console.log(util.getSystemErrorName(socket.send(Buffer.alloc(1), new Int32Array(12).fill(9), 0)));`,
     'TypeError,TypeError,TypeError,TypeError\nEFAULT',
   ],
 ])('%s', async (_, script, expected) => {

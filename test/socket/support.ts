@@ -12,7 +12,7 @@ export function batchSocket(options = {}) {
 export function collect(socket, count) {
   const all = [];
   return new Promise((resolve) => {
-    socket.on('batch', (batch) => {
+    socket.on('batch', function onBatch(batch) {
       for (let i = 0; i < batch.count; i++) {
         const bytes = Buffer.from(
           batch.bytes.subarray(batch.offsets[i], batch.offsets[i] + batch.lengths[i]),
@@ -25,7 +25,9 @@ export function collect(socket, count) {
           at: batch.receivedAt(i),
         });
       }
-      if (all.length >= count) resolve(all);
+      if (all.length < count) return;
+      socket.off('batch', onBatch);
+      resolve(all);
     });
   });
 }
