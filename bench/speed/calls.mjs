@@ -13,6 +13,7 @@ const PACKETS_PER_SECOND = 50;
 const RECEIVE_BUFFER_BYTES = 4 << 20;
 /** As in callers.c. */
 const FIRST_SSRC = 0xca110000;
+const addressOf = (call) => `127.1.${call >> 8}.${call & 0xff}`;
 
 const SERVERS = {
   async sessions(onPacket) {
@@ -22,7 +23,7 @@ const SERVERS = {
       port: port.address().port,
       addCall(remotePort, i) {
         const session = port.createSession({
-          remote: { address: HOST, port: remotePort },
+          remote: { address: addressOf(i), port: remotePort },
           ssrc: FIRST_SSRC + 2 * i,
           controller: 'fixed',
           reducedSize: true,
@@ -99,9 +100,9 @@ export async function calls({ server: kind, calls: callCount, isIdle, warmUpSeco
     JSON.parse((await lines.next()).value ?? assert.fail('The callers ended early'));
   const sample = () => ({ ns: cpuNs(), ms: performance.now(), packets });
 
-  const ports = await nextLine();
+  const callersPort = await nextLine();
   const emptyBytes = await liveBytes();
-  ports.forEach(server.addCall);
+  for (let i = 0; i < callCount; i++) server.addCall(callersPort, i);
   callers.stdin.end('\n');
   await nextLine();
   const start = sample();

@@ -29,11 +29,18 @@ static inline void SetOption(int fd, int level, int name, int value) {
   REQUIRE(setsockopt(fd, level, name, &value, sizeof value) == 0);
 }
 
-// A socket on loopback that sends with `mark` and reads marks. Its address goes to `local`.
+static inline struct sockaddr_in LoopbackAddress(int port) {
+  return (struct sockaddr_in){
+      .sin_family = AF_INET, .sin_port = htons(port), .sin_addr.s_addr = htonl(INADDR_LOOPBACK)};
+}
+
+// A socket that sends with `mark` and reads marks. It is bound to `local`, which gets its port. One for every
+// address is still for loopback alone.
 static inline int OpenSocket(int mark, struct sockaddr_in* local) {
   const int fd = socket(AF_INET, SOCK_DGRAM, 0);
   REQUIRE(fd >= 0);
-  *local = (struct sockaddr_in){.sin_family = AF_INET, .sin_addr.s_addr = htonl(INADDR_LOOPBACK)};
+  if (local->sin_addr.s_addr == INADDR_ANY)
+    REQUIRE(setsockopt(fd, SOL_SOCKET, SO_BINDTODEVICE, "lo", 3) == 0);
   socklen_t length = sizeof *local;
   REQUIRE(bind(fd, (struct sockaddr*)local, length) == 0);
   REQUIRE(getsockname(fd, (struct sockaddr*)local, &length) == 0);

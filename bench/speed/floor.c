@@ -79,6 +79,7 @@ int main(int argc, char** argv) {
   REQUIRE(argc == 3);
   const uint32_t datagrams = atoi(argv[1]);
   offload = atoi(argv[2]);
+  source = destination = LoopbackAddress(0);
   sender = OpenSocket(kEct1, &source);
   receiver = OpenSocket(kEct1, &destination);
   const struct timeval stall = {.tv_sec = kStallSeconds};

@@ -94,6 +94,7 @@ export const ROWS = [
   {
     name: 'calls',
     title: 'Two-way calls of 50 packets a second on one port, against a bare echo',
+    isLinuxOnly: true,
     rounds: 3,
     sides: {
       [OURS_400]: calls('sessions', 400),
@@ -118,6 +119,7 @@ export const ROWS = [
   {
     name: 'idle',
     title: '4,000 calls that have a stream and exchange reports, but carry no media',
+    isLinuxOnly: true,
     rounds: 3,
     sides: { [OURS]: { ...calls('sessions', 4000), isIdle: true, warmUpSeconds: 1 } },
     targets: [target('kB per call', [OURS, 'kBPerCall'], undefined, '<', 32)],

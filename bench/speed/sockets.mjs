@@ -6,6 +6,9 @@ import { once } from 'node:events';
 const HOST = '127.0.0.1';
 const ECT1 = 1;
 
+const readSequence = (bytes, at) =>
+  bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24);
+
 function checkArrival(ecn, receivedAt) {
   if (ecn !== ECT1 || !(receivedAt > 0)) throw new Error('A datagram came without its mark or its time');
 }
@@ -23,7 +26,9 @@ export const SOCKETS = {
   async dgram() {
     return (onDatagram) =>
       bindLikeDgram(
-        dgram.createSocket('udp4', (bytes, { port }) => onDatagram(bytes.readInt32LE(0), bytes.length, port)),
+        dgram.createSocket('udp4', (bytes, { port }) =>
+          onDatagram(readSequence(bytes, 0), bytes.length, port),
+        ),
       );
   },
 
@@ -31,7 +36,7 @@ export const SOCKETS = {
     const udx = new (await import('udx-native')).default();
     return (onDatagram) => {
       const socket = udx.createSocket();
-      socket.on('message', (bytes, { port }) => onDatagram(bytes.readInt32LE(0), bytes.length, port));
+      socket.on('message', (bytes, { port }) => onDatagram(readSequence(bytes, 0), bytes.length, port));
       socket.bind(0, HOST);
       return {
         port: socket.address().port,
@@ -46,7 +51,7 @@ export const SOCKETS = {
     return (onDatagram) => {
       const socket = createSocket('udp4', (bytes, { port, ecn, receivedAt }) => {
         checkArrival(ecn, receivedAt);
-        onDatagram(bytes.readInt32LE(0), bytes.length, port);
+        onDatagram(readSequence(bytes, 0), bytes.length, port);
       });
       socket.setEcn(ECT1);
       return bindLikeDgram(socket);
@@ -61,7 +66,7 @@ export const SOCKETS = {
         const { count, bytes, offsets, lengths } = batch;
         for (let i = 0; i < count; i++) {
           checkArrival(batch.ecn(i), batch.receivedAt(i));
-          onDatagram(bytes.readInt32LE(offsets[i]), lengths[i], batch.peer(i).port);
+          onDatagram(readSequence(bytes, offsets[i]), lengths[i], batch.peer(i).port);
         }
       });
       const senderTo = (port) => {

@@ -16,9 +16,9 @@ export async function transfer({ socket: kind, sockets: socketCount = 2, burst, 
   function sendRound() {
     awaited = links.length * burst;
     for (const link of links) {
-      for (const datagram of link.datagrams) {
-        datagram.writeInt32LE(link.sent++, 0);
-        link.send(datagram);
+      for (let i = 0; i < burst; i++) {
+        link.words[(i * bytes) >> 2] = link.sent++;
+        link.send(link.datagrams[i]);
       }
     }
   }
@@ -32,14 +32,12 @@ export async function transfer({ socket: kind, sockets: socketCount = 2, burst, 
     else finish();
   };
 
-  const inbound = Array.from({ length: socketCount }, () => ({
-    // node:dgram reads a buffer after `send` has returned, so each datagram of a round has its own.
-    datagrams: Array.from({ length: burst }, () => Buffer.alloc(bytes)),
-    send: undefined,
-    sourcePort: 0,
-    sent: 0,
-    received: 0,
-  }));
+  const inbound = Array.from({ length: socketCount }, () => {
+    // node:dgram reads a buffer after `send` has returned, so each datagram of a round has its own bytes.
+    const words = new Int32Array((burst * bytes) >> 2);
+    const datagrams = Array.from({ length: burst }, (_, i) => Buffer.from(words.buffer, i * bytes, bytes));
+    return { words, datagrams, send: undefined, sourcePort: 0, sent: 0, received: 0 };
+  });
   const sockets = await Promise.all(inbound.map((link) => open(receiverOf(link))));
   for (let to = 0; to < (socketCount === 2 ? 1 : socketCount); to++) {
     const from = sockets.at(to - 1);
