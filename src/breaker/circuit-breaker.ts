@@ -4,6 +4,7 @@ import { parseRtcp } from '../wire/rtcp/index.js';
 import type { RtcpPacket } from '../wire/rtcp/types.js';
 import { type StreamReport, streamReports } from '../wire/rtcp-summary.js';
 import { RtpHeader } from '../wire/rtp.js';
+import { SsrcMap } from '../wire/ssrc-map.js';
 import { RtcpTimeout } from './rtcp-timeout.js';
 import { type RtcpIntervals, type Settings, settingsFrom } from './settings.js';
 import { sortReports } from './sort-reports.js';
@@ -29,8 +30,7 @@ const header = new RtpHeader();
 export class CircuitBreaker {
   readonly #settings: Settings;
   readonly #peer: Endpoint | undefined;
-  /** Keyed by `ssrc | 0`, which stays a small integer. */
-  readonly #streams = new Map<number, StreamWatch>();
+  readonly #streams = new SsrcMap<StreamWatch>();
   readonly #roundTrips = new RoundTripMeter();
   readonly #rtcpTimeout: RtcpTimeout;
 
@@ -46,12 +46,13 @@ export class CircuitBreaker {
   }
 
   removeStream(ssrc: number): void {
-    this.#streams.delete(checkInteger('ssrc', ssrc, 0, 0xffffffff) | 0);
+    this.#streams.delete(checkInteger('ssrc', ssrc, 0, 0xffffffff));
   }
 
   /** Call it for every RTP or SRTP packet sent. */
   sentRtp(packet: Uint8Array, now: number): void {
-    this.recordRtp(header.readOwn(packet), checkNumber('now', now, 0));
+    header.at = checkNumber('now', now, 0);
+    this.recordRtp(header.readOwn(packet));
   }
 
   /** Call it for every RTCP datagram sent, before encryption: the round trip is measured from its SRs. */
@@ -103,10 +104,10 @@ export class CircuitBreaker {
   }
 
   /** @internal */
-  recordRtp(sent: RtpHeader, now: number): void {
-    const stream = this.#streams.get(sent.ssrc | 0) ?? this.#add(sent.ssrc, {});
-    stream.meter.record(sent, now);
-    this.#rtcpTimeout.sent(now);
+  recordRtp(sent: RtpHeader): void {
+    const stream = this.#streams.forPacket(sent) ?? this.#add(sent.ssrc, {});
+    stream.meter.record(sent);
+    this.#rtcpTimeout.sent(sent);
   }
 
   /** @internal */
@@ -131,14 +132,14 @@ export class CircuitBreaker {
   }
 
   #add(ssrc: number, options: BreakerStreamOptions): StreamWatch {
-    if (this.#streams.size >= MAX_STREAMS && !this.#streams.has(ssrc | 0)) {
+    if (this.#streams.size >= MAX_STREAMS && !this.#streams.has(ssrc)) {
       throw codedError(
         'ERR_TOO_MANY_STREAMS',
         `A breaker watches ${MAX_STREAMS} streams at most; remove one`,
       );
     }
     const stream = new StreamWatch(ssrc, options, this.#settings, this.#roundTrips);
-    this.#streams.set(ssrc | 0, stream);
+    this.#streams.set(ssrc, stream);
     return stream;
   }
 

@@ -1,3 +1,4 @@
+import type { RtpHeader } from '../wire/rtp.js';
 import { MIN_TD_MS } from './rules.js';
 import type { Settings } from './settings.js';
 import type { Trip } from './types.js';
@@ -25,7 +26,7 @@ export class RtcpTimeout {
     return this.#waitsForPacket ? Infinity : this.#silentSince + this.#limitMs;
   }
 
-  sent(now: number): void {
+  sent({ at: now }: RtpHeader): void {
     if (this.#silentSince === Infinity) {
       this.#silentSince = now;
     } else if (now - this.#lastSentAt > PAUSE_MS && !this.#pauseForgiven) {

@@ -19,7 +19,7 @@ export class SendMeter {
   lastSentAt = 0;
 
   readonly #fixedIntervalMs: number | undefined;
-  readonly #longestGapMs = new Float64Array(GAP_SLOTS);
+  readonly #longestGapMs = new Array<number>(GAP_SLOTS).fill(0);
   #slot = 0;
   /** Two earlier moments, a slot or more apart, and the bytes sent by then. */
   readonly #older = { at: 0, bytes: 0 };
@@ -28,29 +28,25 @@ export class SendMeter {
   #gapBeforeMs = 0;
   #timestamp = -1;
   #frameStartedAt = 0;
-  #frames = 0;
-  /** The totals of packets and bytes at the start of each of the last 4·G frames. */
-  readonly #packetsAtFrame: number[];
-  readonly #bytesAtFrame: number[];
+  #oldestFrame = 0;
+  /** The totals of packets and of bytes, in pairs, at the start of each of the last 4·G frames. */
+  readonly #totalsAtFrame: number[];
 
   constructor({ frameIntervalMs, frameGroupSize = 1 }: BreakerStreamOptions) {
     this.#fixedIntervalMs =
       frameIntervalMs === undefined ? undefined : checkNumber('frameIntervalMs', frameIntervalMs, 0);
     this.frameGroupSize = checkInteger('frameGroupSize', frameGroupSize, 1, MAX_FRAME_GROUP);
-    this.#packetsAtFrame = new Array<number>(4 * frameGroupSize).fill(0);
-    this.#bytesAtFrame = new Array<number>(4 * frameGroupSize).fill(0);
+    this.#totalsAtFrame = new Array<number>(2 * 4 * frameGroupSize).fill(0);
   }
 
-  record(header: RtpHeader, now: number): void {
+  record(header: RtpHeader): void {
+    const now = header.at;
     if (this.packets === 0) {
       this.firstSequence = this.highestSequence = header.sequence;
       this.firstSentAt = this.#frameStartedAt = this.#older.at = this.#newer.at = now;
       this.#slot = Math.floor(now / SLOT_MS);
     }
-    if (header.timestamp !== this.#timestamp) {
-      this.#timestamp = header.timestamp;
-      this.#startFrame(now);
-    }
+    if (header.timestamp !== this.#timestamp) this.#startFrame(header);
     this.highestSequence = Math.max(this.highestSequence, extendNear(header.sequence, this.highestSequence));
     this.packets++;
     this.bytes += header.packetBytes;
@@ -66,8 +62,8 @@ export class SendMeter {
 
   /** s: the mean over the last 4·G frames. */
   get packetBytes(): number {
-    const oldest = this.#frames % this.#packetsAtFrame.length;
-    return (this.bytes - this.#bytesAtFrame[oldest]) / (this.packets - this.#packetsAtFrame[oldest]);
+    const totals = this.#totalsAtFrame;
+    return (this.bytes - totals[this.#oldestFrame + 1]) / (this.packets - totals[this.#oldestFrame]);
   }
 
   /** Over the last second or two of sending. */
@@ -75,16 +71,18 @@ export class SendMeter {
     return (8000 * (this.bytes - this.#older.bytes)) / Math.max(1, this.lastSentAt - this.#older.at);
   }
 
-  #startFrame(now: number): void {
+  #startFrame({ timestamp, at: now }: RtpHeader): void {
+    this.#timestamp = timestamp;
     if (now - this.#newer.at >= SLOT_MS) {
       this.#older.at = this.#newer.at;
       this.#older.bytes = this.#newer.bytes;
       this.#newer.at = now;
       this.#newer.bytes = this.bytes;
     }
-    const index = this.#frames++ % this.#packetsAtFrame.length;
-    this.#packetsAtFrame[index] = this.packets;
-    this.#bytesAtFrame[index] = this.bytes;
+    const totals = this.#totalsAtFrame;
+    totals[this.#oldestFrame] = this.packets;
+    totals[this.#oldestFrame + 1] = this.bytes;
+    this.#oldestFrame = (this.#oldestFrame + 2) % totals.length;
 
     const gaps = this.#longestGapMs;
     const slot = Math.floor(now / SLOT_MS);

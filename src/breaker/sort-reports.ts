@@ -1,13 +1,13 @@
 import type { RtcpPacket } from '../wire/rtcp/types.js';
 import type { StreamReport } from '../wire/rtcp-summary.js';
+import type { SsrcMap } from '../wire/ssrc-map.js';
 import type { StreamWatch } from './stream-watch.js';
 import type { Trip } from './types.js';
 
 /** A report with this many blocks may have left ours out for lack of room (RFC 3550 §6.4). */
 const CROWDED_REPORT_BLOCKS = 16;
 
-/** Keyed by `ssrc | 0`, which stays a small integer. */
-export type Streams = ReadonlyMap<number, StreamWatch>;
+export type Streams = SsrcMap<StreamWatch>;
 
 /** What one datagram came to. */
 export interface Findings {
@@ -34,7 +34,7 @@ export function sortReports(
 
   let isStale = false;
   for (const { ssrc, reporter, block, ecn } of reports) {
-    const stream = streams.get(ssrc | 0);
+    const stream = streams.get(ssrc);
     if (!block || !stream?.meter.packets) continue;
     const watch = stream.admit(reporter, block, now);
     if (watch) note(stream, watch.onBlock(block, ecn, mayBeEarly, now));
@@ -46,7 +46,7 @@ export function sortReports(
   const reporters = new Set(packets.flatMap((p) => (p.type === 'sr' || p.type === 'rr' ? p.ssrc : [])));
   for (const reporter of reporters) {
     const covered = reports.flatMap((r) => (r.block && r.reporter === reporter ? r.ssrc : []));
-    const isAboutOthers = covered.length > 0 && !covered.some((ssrc) => streams.has(ssrc | 0));
+    const isAboutOthers = covered.length > 0 && !covered.some((ssrc) => streams.has(ssrc));
     if (isAboutOthers || covered.length >= CROWDED_REPORT_BLOCKS) continue;
     for (const stream of streams.values()) {
       const watch = stream.receivers.get(reporter);
@@ -71,13 +71,13 @@ function isFeedback(packet: RtcpPacket): boolean {
 
 /** RFC 8083 §5: feedback about one of our streams shows that the return path works. */
 function admitFeedback(streams: Streams, packet: RtcpPacket, isReducedSize: boolean): boolean {
-  const admit = (ssrc: number, stamp: number) => streams.get(ssrc | 0)?.admitFeedback(packet.type, stamp);
+  const admit = (ssrc: number, stamp: number) => streams.get(ssrc)?.admitFeedback(packet.type, stamp);
   if (packet.type === 'ccfb')
     return packet.streams.map(({ ssrc }) => admit(ssrc, packet.reportTimestamp)).includes(true);
   if (packet.type === 'ecn-feedback') return admit(packet.mediaSsrc, packet.highestSequence) === true;
   // Behind a report, the report decides: a peer that has never had a packet can still ask for a key frame.
   if (packet.type !== 'opaque' || packet.mediaSsrc === undefined || !isReducedSize) return false;
-  if (packet.mediaSsrc !== 0) return streams.has(packet.mediaSsrc | 0);
+  if (packet.mediaSsrc !== 0) return streams.has(packet.mediaSsrc);
   // FIR, TMMBR and REMB leave that field 0 (RFC 5104 §4.2, §4.3).
   return [...streams.values()].some(({ receivers }) => receivers.has(packet.ssrc as number));
 }

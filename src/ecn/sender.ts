@@ -3,6 +3,7 @@ import type { PacketResult } from '../packet-results.js';
 import type { NonceBlock } from '../wire/nonce-block.js';
 import type { StreamReport } from '../wire/rtcp-summary.js';
 import { extendUpTo } from '../wire/serial.js';
+import { SsrcMap } from '../wire/ssrc-map.js';
 import { MarkLog } from './mark-log.js';
 import { emptyObservation, type Observation } from './observation.js';
 import { ReceiverView } from './receiver-view.js';
@@ -52,7 +53,7 @@ export class EcnSender {
 
   readonly #options: EcnSenderOptions;
   readonly #receivers = new Map<string, ReceiverView>();
-  readonly #logs = new Map<number, MarkLog>();
+  readonly #logs = new SsrcMap<MarkLog>();
   /** Active, but with half the packets unmarked while a receiver's losses are looked into. */
   #isComparing = false;
   #packetsInPhase = 0;

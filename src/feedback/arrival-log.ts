@@ -1,5 +1,6 @@
 import { Ecn } from '../marks.js';
 import type { CcfbEntry } from '../wire/rtcp/types.js';
+import type { RtpHeader } from '../wire/rtp.js';
 import { SequenceRing } from '../wire/sequence-ring.js';
 import { SequenceUnwrapper } from '../wire/sequence-unwrapper.js';
 
@@ -35,7 +36,7 @@ export class ArrivalLog {
   }
 
   /** False if there is nothing new to report. */
-  record(sequence: number, ecn: Ecn, at: number): boolean {
+  record({ sequence, at }: RtpHeader, ecn: Ecn): boolean {
     const ring = this.#ring;
     const extended = this.#sequences.unwrap(sequence);
     if (Number.isNaN(extended)) return false;

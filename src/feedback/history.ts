@@ -6,6 +6,7 @@ import type { CongestionFeedback } from '../wire/rtcp/types.js';
 import type { StreamReport } from '../wire/rtcp-summary.js';
 import { RtpHeader } from '../wire/rtp.js';
 import { difference32, extendNear, extendUpTo } from '../wire/serial.js';
+import { SsrcMap } from '../wire/ssrc-map.js';
 import { OFFSET_OVER_RANGE, OFFSETS_PER_MS } from './arrival-log.js';
 import { SentLog, State } from './sent-log.js';
 
@@ -23,8 +24,7 @@ const header = new RtpHeader();
 
 /** The sending end of RFC 8888: remembers what was sent, and turns feedback into a result for each packet. */
 export class SendHistory {
-  /** Keyed by `ssrc | 0`, which stays a small integer. */
-  readonly #logs = new Map<number, SentLog>();
+  readonly #logs = new SsrcMap<SentLog>();
   #missing: { log: SentLog; sequence: number; since: number }[] = [];
   #packetsSent = 0;
   #bytesSent = 0;
@@ -51,11 +51,12 @@ export class SendHistory {
 
   /** Call it for every RTP or SRTP packet sent. */
   sentRtp(packet: Uint8Array, now: number): void {
-    this.record(header.readOwn(packet), checkNumber('now', now, 0));
+    header.at = checkNumber('now', now, 0);
+    this.record(header.readOwn(packet));
   }
 
   removeStream(ssrc: number): void {
-    this.#logs.delete(ssrc | 0);
+    this.#logs.delete(ssrc);
   }
 
   /** Undefined if the packet says nothing new. Entries for packets that are not in the history are skipped. */
@@ -67,7 +68,7 @@ export class SendHistory {
     const reportedAt = clock.ms + difference32(stamp, clock.stamp) / SHORT_NTP_PER_MS;
 
     for (const { ssrc, beginSequence, packets } of packet.streams) {
-      const log = this.#logs.get(ssrc | 0);
+      const log = this.#logs.get(ssrc);
       if (!log) continue;
       log.forgetTotals();
       let sequence = extendNear(beginSequence, log.highest) - 1;
@@ -103,7 +104,7 @@ export class SendHistory {
    * @internal
    */
   receivedReport(report: StreamReport, rttMs: number | undefined, now: number): Feedback | undefined {
-    const log = this.#logs.get(report.ssrc | 0);
+    const log = this.#logs.get(report.ssrc);
     if (!log) return undefined;
     const from = Math.max(log.reported + 1, log.lowest);
     const to = extendUpTo(report.highestSequence, log.highest);
@@ -129,11 +130,11 @@ export class SendHistory {
   }
 
   /** @internal */
-  record(packet: RtpHeader, now: number): void {
-    const log = this.#logs.get(packet.ssrc | 0) ?? this.#add(packet.ssrc);
+  record(packet: RtpHeader): void {
+    const log = this.#logs.forPacket(packet) ?? this.#add(packet.ssrc);
     this.#bytesSent += packet.packetBytes;
-    log.add(packet.sequence, this.#packetsSent++, packet.packetBytes, this.#bytesSent, now);
-    if (now < this.#unansweredSince) this.#unansweredSince = now;
+    log.add(packet, this.#packetsSent++, this.#bytesSent);
+    if (packet.at < this.#unansweredSince) this.#unansweredSince = packet.at;
   }
 
   #add(ssrc: number): SentLog {
@@ -141,7 +142,7 @@ export class SendHistory {
       throw codedError('ERR_TOO_MANY_STREAMS', `A history holds ${MAX_STREAMS} streams at most; remove one`);
     }
     const log = new SentLog(ssrc);
-    this.#logs.set(ssrc | 0, log);
+    this.#logs.set(ssrc, log);
     return log;
   }
 

@@ -4,6 +4,7 @@ import { FeedbackBudget, UDP_IP_BYTES } from '../wire/feedback-budget.js';
 import { ntpTime, shortNtp } from '../wire/ntp.js';
 import type { CongestionFeedback } from '../wire/rtcp/types.js';
 import { RtpHeader } from '../wire/rtp.js';
+import { SsrcMap } from '../wire/ssrc-map.js';
 import { ArrivalLog } from './arrival-log.js';
 
 const MAX_STREAMS = 256;
@@ -51,8 +52,7 @@ export class FeedbackRecorder {
   readonly #budget: FeedbackBudget;
   readonly #overheadBytes: number;
   readonly #epochMs: number;
-  /** Keyed by `ssrc | 0`, which stays a small integer. */
-  readonly #logs = new Map<number, ArrivalLog>();
+  readonly #logs = new SsrcMap<ArrivalLog>();
   #packets = 0;
   #wantedAt = Infinity;
   #hasReported = false;
@@ -70,15 +70,12 @@ export class FeedbackRecorder {
   /** Call it for every RTP or SRTP packet received. False if it is no RTP packet, or its stream is one too many. */
   receivedRtp(packet: Uint8Array, ecn: Ecn | undefined, receivedAt: number): boolean {
     checkInteger('ecn', ecn ?? Ecn.NotEct, 0, 3);
-    checkNumber('receivedAt', receivedAt, 0);
-    return (
-      !header.readFixed(checkBytes('packet', packet), 0, packet.length) &&
-      this.record(header, ecn, receivedAt)
-    );
+    header.at = checkNumber('receivedAt', receivedAt, 0);
+    return !header.readFixed(checkBytes('packet', packet), 0, packet.length) && this.record(header, ecn);
   }
 
   removeStream(ssrc: number): void {
-    this.#logs.delete(ssrc | 0);
+    this.#logs.delete(ssrc);
   }
 
   /** The feedback that is due, if any. Each packet goes through `writeRtcp` into a datagram of its own. */
@@ -116,9 +113,10 @@ export class FeedbackRecorder {
   }
 
   /** @internal */
-  record(packet: RtpHeader, ecn: Ecn | undefined, at: number): boolean {
-    const log = this.#logs.get(packet.ssrc | 0) ?? this.#add(packet.ssrc, at);
-    if (!log?.record(packet.sequence, ecn ?? Ecn.NotEct, at)) return log !== undefined;
+  record(packet: RtpHeader, ecn: Ecn | undefined): boolean {
+    const { at } = packet;
+    const log = this.#logs.forPacket(packet) ?? this.#add(packet.ssrc, at);
+    if (!log?.record(packet, ecn ?? Ecn.NotEct)) return log !== undefined;
 
     this.#budget.earn(packet.packetBytes);
     const isUrgent = ++this.#packets >= PACKETS_PER_REPORT || packet.marker || !this.#hasReported;
@@ -129,12 +127,12 @@ export class FeedbackRecorder {
 
   #add(ssrc: number, now: number): ArrivalLog | undefined {
     if (this.#logs.size >= MAX_STREAMS) {
-      for (const [key, log] of this.#logs)
-        if (now - log.lastArrivalAt > STREAM_TIMEOUT_MS) this.#logs.delete(key);
+      for (const log of this.#logs.values())
+        if (now - log.lastArrivalAt > STREAM_TIMEOUT_MS) this.#logs.delete(log.ssrc);
       if (this.#logs.size >= MAX_STREAMS) return undefined;
     }
     const log = new ArrivalLog(ssrc);
-    this.#logs.set(ssrc | 0, log);
+    this.#logs.set(ssrc, log);
     return log;
   }
 }

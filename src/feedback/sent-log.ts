@@ -1,5 +1,6 @@
 import type { PacketResult } from '../packet-results.js';
 import type { StreamReport } from '../wire/rtcp-summary.js';
+import type { RtpHeader } from '../wire/rtp.js';
 import { SequenceRing } from '../wire/sequence-ring.js';
 import { SequenceUnwrapper } from '../wire/sequence-unwrapper.js';
 import { difference16 } from '../wire/serial.js';
@@ -43,7 +44,7 @@ export class SentLog {
   }
 
   /** `bytesThrough` is the total over all streams, this packet included. */
-  add(sequence: number, index: number, bytes: number, bytesThrough: number, now: number): void {
+  add({ sequence, packetBytes, at: now }: RtpHeader, index: number, bytesThrough: number): void {
     const ring = this.#ring;
     const extended = this.#sequences.unwrap(sequence);
     if (Number.isNaN(extended)) return;
@@ -58,7 +59,7 @@ export class SentLog {
     cells[slot + STATE] = State.InFlight;
     cells[slot + SENT_AT] = now;
     cells[slot + INDEX] = index;
-    cells[slot + BYTES] = bytes;
+    cells[slot + BYTES] = packetBytes;
     cells[slot + BYTES_THROUGH] = bytesThrough;
   }
 

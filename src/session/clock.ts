@@ -12,5 +12,7 @@ export interface Clock {
   readonly epochMs: number;
   /** From 0 to just under 1. */
   random(): number;
+  /** @internal A report that is in no hurry waits for a multiple of this, so that many sessions share a wake-up. */
+  readonly wakeGridMs?: number;
   createTimer(callback: () => void): Timer;
 }

@@ -5,7 +5,7 @@ import { takeAvpccHeader } from '../wire/avpcc.js';
 import { shortNtp } from '../wire/ntp.js';
 import { parseRtcp } from '../wire/rtcp/index.js';
 import type { RtcpPacket } from '../wire/rtcp/types.js';
-import { RtpHeader } from '../wire/rtp.js';
+import type { RtpHeader } from '../wire/rtp.js';
 import type { ArrivalInfo, Outlet } from './events.js';
 import { Inbound } from './inbound.js';
 import { type MemberChange, Members } from './members.js';
@@ -14,6 +14,7 @@ import { Outbound } from './outbound.js';
 import { ReceivedPacket } from './received-packet.js';
 import { ReportReader } from './report-reader.js';
 import { Reporter } from './reporter.js';
+import { scratchHeader } from './scratch-header.js';
 import type { InboundStats, SessionStats, TransportStats } from './statistics.js';
 
 const CNAME_ITEM = 1;
@@ -40,22 +41,25 @@ export class SessionEngine {
   };
 
   readonly #outlet: Outlet;
-  readonly #header = new RtpHeader();
+  readonly #header: RtpHeader;
   readonly #departed = new Map<number, InboundStats>();
 
   constructor(settings: SessionSettings, outlet: Outlet, now: number) {
     this.settings = settings;
     this.#outlet = outlet;
+    this.#header = scratchHeader(settings);
     this.members = new Members(
       (ssrc, change) => this.#onMember(ssrc, change),
       () => this.outbound.ecn?.onMembersChanged(),
     );
-    this.inbound = new Inbound(settings, this.members, outlet, (at) =>
-      this.reporter.timer.requestFeedback(at),
-    );
-    this.outbound = new Outbound(settings, this.members, outlet, (at) =>
-      this.reporter.timer.startedSending(at),
-    );
+    this.inbound = new Inbound(settings, this.members, outlet, (at) => {
+      this.reporter.timer.requestFeedback(at);
+      outlet.wakeBy(this.reporter.timer.deadline);
+    });
+    this.outbound = new Outbound(settings, this.members, outlet, (at) => {
+      this.reporter.timer.startedSending(at);
+      outlet.wakeBy(this.reporter.timer.deadline);
+    });
     this.reader = new ReportReader(settings, this.members, this.outbound);
     this.reporter = new Reporter(this, outlet, now);
   }
@@ -73,7 +77,7 @@ export class SessionEngine {
     this.reporter.advance(now);
   }
 
-  /** False if the packet was malformed, forged or refused. `isWanted`: someone listens for 'rtp'. */
+  /** False if the packet was malformed, forged or refused. Otherwise a copy of it if that `isWanted`, or true. */
   receiveRtp(
     bytes: Buffer,
     offset: number,
@@ -81,7 +85,7 @@ export class SessionEngine {
     ecn: Ecn | undefined,
     at: number,
     isWanted: boolean,
-  ): boolean {
+  ): ReceivedPacket | boolean {
     const header = this.#header;
     const fixedFault = header.readFixed(bytes, offset, length);
     if (fixedFault) return this.reject(fixedFault, 0);
@@ -105,9 +109,9 @@ export class SessionEngine {
     }
     const fault = header.findPayload(plain, start);
     if (fault) return this.reject(fault, 0);
-    if (!this.inbound.receive(header, ecn, at, stamped || undefined)) return this.#refuse(true);
-    if (isWanted) this.#outlet.emit('rtp', new ReceivedPacket(header, plain, start, ecn, at));
-    return true;
+    header.at = at;
+    if (!this.inbound.receive(header, ecn, stamped || undefined)) return this.#refuse(true);
+    return isWanted ? new ReceivedPacket(header, plain, start, ecn) : true;
   }
 
   /** False if nothing in the datagram could be used. */
@@ -155,7 +159,7 @@ export class SessionEngine {
 
   stats(now: number): SessionStats {
     const { inbound, outbound } = this;
-    const departed = [...this.#departed.values()].filter(({ ssrc }) => !inbound.sources.has(ssrc | 0));
+    const departed = [...this.#departed.values()].filter(({ ssrc }) => !inbound.sources.has(ssrc));
     return {
       timestamp: this.settings.epochMs + now,
       members: this.members.size,
@@ -215,7 +219,7 @@ export class SessionEngine {
 
   #onMember(ssrc: number, change: MemberChange): void {
     if (change !== 'joined') {
-      const source = this.inbound.sources.get(ssrc | 0);
+      const source = this.inbound.sources.get(ssrc);
       if (source) this.#departed.set(ssrc, source.stats());
       if (this.#departed.size > MAX_DEPARTED)
         this.#departed.delete(this.#departed.keys().next().value as number);

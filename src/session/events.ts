@@ -60,6 +60,8 @@ export interface StreamEvents {
 export interface Outlet {
   /** The bytes are valid only during the call. */
   transmit(datagram: Uint8Array, ecn: Ecn, kind: 'rtp' | 'rtcp' | 'other'): void;
+  /** A packet has set off something that is due then. After any other step, ask the engine for its deadline. */
+  wakeBy(at: number): void;
   emit<Name extends keyof SessionEvents>(name: Name, ...args: SessionEvents[Name]): void;
   emitOnStream<Name extends keyof StreamEvents>(ssrc: number, name: Name, ...args: StreamEvents[Name]): void;
 }

@@ -6,6 +6,7 @@ import type { AvpccHeader } from '../wire/avpcc.js';
 import { UDP_IP_BYTES } from '../wire/feedback-budget.js';
 import { RtpHeader } from '../wire/rtp.js';
 import { difference16 } from '../wire/serial.js';
+import { SsrcMap } from '../wire/ssrc-map.js';
 import type { Outlet } from './events.js';
 import type { Members } from './members.js';
 import type { SessionSettings } from './options.js';
@@ -19,12 +20,11 @@ const CONGESTION_EVENT_GAP_MS = 250;
 /** The RR and SDES that feedback carries along when it may not be of reduced size. */
 const COMPOUND_BYTES = 60;
 
-type HeldPacket = [header: RtpHeader, ecn: Ecn | undefined, at: number, avpcc: AvpccHeader | undefined];
+type HeldPacket = [header: RtpHeader, ecn: Ecn | undefined, avpcc: AvpccHeader | undefined];
 
 /** The receiving half of a session: who sends to us, and what we owe them in feedback. */
 export class Inbound {
-  /** Keyed by `ssrc | 0`, which stays a small integer. */
-  readonly sources = new Map<number, Source>();
+  readonly sources = new SsrcMap<Source>();
   readonly recorder: FeedbackRecorder | undefined;
   /** Under RTP/AVPCC, the peer's one stream. */
   avpcc: { ssrc: number; receiver: AvpccReceiver } | undefined;
@@ -32,6 +32,7 @@ export class Inbound {
   bytes = 0;
 
   readonly #settings: SessionSettings;
+  readonly #reportsEcn: boolean;
   readonly #members: Members;
   readonly #outlet: Outlet;
   readonly #requestFeedback: (now: number) => void;
@@ -45,6 +46,7 @@ export class Inbound {
     requestFeedback: (now: number) => void,
   ) {
     this.#settings = settings;
+    this.#reportsEcn = settings.ecn.receive;
     this.#members = members;
     this.#outlet = outlet;
     this.#requestFeedback = requestFeedback;
@@ -66,20 +68,20 @@ export class Inbound {
   }
 
   /** False if the packet's source is one too many. */
-  receive(header: RtpHeader, ecn: Ecn | undefined, at: number, avpcc: AvpccHeader | undefined): boolean {
-    let source = this.sources.get(header.ssrc | 0);
+  receive(header: RtpHeader, ecn: Ecn | undefined, avpcc: AvpccHeader | undefined): boolean {
+    let source = this.sources.forPacket(header);
     if (!source) {
       if (this.sources.size >= MAX_SOURCES) return false;
       const first = this.#probation.get(header.ssrc)?.[0];
       const isSecond = first && Math.abs(difference16(header.sequence, first.sequence)) <= PROBATION_SPAN;
       if (!isSecond && this.#members.get(header.ssrc)?.cname === undefined) {
-        this.#putOnProbation([Object.assign(new RtpHeader(), header), ecn, at, avpcc]);
+        this.#putOnProbation([Object.assign(new RtpHeader(), header), ecn, avpcc]);
         return true;
       }
-      source = this.#admit(header.ssrc, at);
+      source = this.#admit(header.ssrc, header.at);
       if (!source) return false;
     }
-    this.#count(source, header, ecn, at, avpcc);
+    this.#count(source, header, ecn, avpcc);
     return true;
   }
 
@@ -89,7 +91,7 @@ export class Inbound {
   }
 
   remove(ssrc: number): void {
-    this.sources.delete(ssrc | 0);
+    this.sources.delete(ssrc);
     this.recorder?.removeStream(ssrc);
     if (this.avpcc?.ssrc === ssrc) this.avpcc = undefined;
   }
@@ -103,7 +105,7 @@ export class Inbound {
   #admit(ssrc: number, now: number): Source | undefined {
     if (!this.#members.hear(ssrc, now)) return undefined;
     const source = new Source(ssrc, this.#settings, now);
-    this.sources.set(ssrc | 0, source);
+    this.sources.set(ssrc, source);
     const first = this.#probation.get(ssrc);
     this.#probation.delete(ssrc);
     if (first) this.#count(source, ...first);
@@ -114,22 +116,22 @@ export class Inbound {
     source: Source,
     header: RtpHeader,
     arrivedEcn: Ecn | undefined,
-    at: number,
     avpcc: AvpccHeader | undefined,
   ): void {
-    const { feedback, ecn: settings } = this.#settings;
+    const { at } = header;
     const { counter } = source;
-    const isCongested = source.record(header, arrivedEcn, at) === 'after-gap' || arrivedEcn === Ecn.Ce;
+    const isCongested = source.record(header, arrivedEcn) === 'after-gap' || arrivedEcn === Ecn.Ce;
     this.bytes += header.packetBytes + UDP_IP_BYTES;
     // RFC 8888 §3.1: the field is zero where ECN is not in use.
-    const ecn = settings.receive ? arrivedEcn : undefined;
-    this.recorder?.record(header, ecn, at);
+    const ecn = this.#reportsEcn ? arrivedEcn : undefined;
+    this.recorder?.record(header, ecn);
     if (avpcc) this.#avpccReceiver(source.ssrc)?.record(avpcc, header.sequence, header.packetBytes, ecn, at);
-    if (counter.ce > source.told.ce || counter.lost > source.told.lost) this.#tellCongestion(source, at);
+    this.#outlet.wakeBy(this.nextDeadline);
+    if (counter.ce > source.toldCe || counter.lost > source.toldLost) this.#tellCongestion(source, at);
 
     // RFC 6679 §7.2.1 and §7.3.2: the first mark, every CE and every loss.
-    if (feedback !== 'ecn' || !settings.receive) return;
-    if (isCongested || (arrivedEcn && counter.ect0 + counter.ect1 === 1)) {
+    const isNews = isCongested || (arrivedEcn && counter.ect0 + counter.ect1 === 1);
+    if (isNews && this.#reportsEcn && this.#settings.feedback === 'ecn') {
       source.needsFeedback = true;
       this.#requestFeedback(at);
     }
@@ -142,12 +144,14 @@ export class Inbound {
     return this.avpcc.ssrc === ssrc ? this.avpcc.receiver : undefined;
   }
 
-  #tellCongestion({ ssrc, counter, told }: Source, now: number): void {
-    if (now - told.at < CONGESTION_EVENT_GAP_MS) return;
+  #tellCongestion(source: Source, now: number): void {
+    if (now - source.toldAt < CONGESTION_EVENT_GAP_MS) return;
+    const { ssrc, counter, toldCe, toldLost } = source;
+    source.toldAt = now;
+    source.toldCe = counter.ce;
     // A loss that a late packet took back has been told, and stands for the next real one.
-    const lost = Math.max(counter.lost, told.lost);
-    this.#outlet.emit('congestion', { ssrc, ce: counter.ce - told.ce, lost: lost - told.lost });
-    Object.assign(told, { ce: counter.ce, lost, at: now });
+    source.toldLost = Math.max(counter.lost, toldLost);
+    this.#outlet.emit('congestion', { ssrc, ce: counter.ce - toldCe, lost: source.toldLost - toldLost });
   }
 }
 

@@ -91,6 +91,7 @@ export interface SessionSettings
     Pick<SessionOptions, Optional> {
   ecn: EcnOptions & Required<Pick<EcnOptions, 'send' | 'receive' | 'method' | 'nonce' | 'nonceBlockType'>>;
   epochMs: number;
+  wakeGridMs: number | undefined;
   random(): number;
 }
 
@@ -138,6 +139,7 @@ export function sessionSettings(
     clockRates: options.clockRates ?? {},
     srtp: options.srtp && checkHooks(options.srtp),
     epochMs: clock.epochMs,
+    wakeGridMs: clock.wakeGridMs,
     random,
   };
   if (profile === 'avpcc' && settings.controller !== 'tfrc' && !(settings.controller instanceof Tfrc)) {

@@ -8,14 +8,16 @@ import type { Feedback } from '../packet-results.js';
 import { AvpccSender } from '../rate/tfrc/avpcc-sender.js';
 import { Tfrc } from '../rate/tfrc/tfrc.js';
 import { UDP_IP_BYTES } from '../wire/feedback-budget.js';
-import { RtpHeader, setSequence } from '../wire/rtp.js';
+import { type RtpHeader, setSequence } from '../wire/rtp.js';
+import { SsrcMap } from '../wire/ssrc-map.js';
 import { chooseController } from './choose-controller.js';
 import type { Outlet } from './events.js';
 import { LocalStream } from './local-stream.js';
 import type { Members } from './members.js';
-import { randomUint32, type SessionSettings, type StreamOptions } from './options.js';
+import { randomUint32, type SessionSettings, type SrtpHooks, type StreamOptions } from './options.js';
 import { PacketFeedback } from './packet-feedback.js';
 import { RateLoop, setTarget } from './rate-loop.js';
+import { scratchHeader } from './scratch-header.js';
 
 const MAX_STREAMS = 64;
 /** Closed streams stay in the statistics, up to this many. */
@@ -25,7 +27,7 @@ const CONTROLLED_FRAME_GROUP = 50;
 
 /** The sending half of a session: its streams, and the engines that pace, mark and stop their packets. */
 export class Outbound {
-  readonly streams = new Map<number, LocalStream>();
+  readonly streams = new SsrcMap<LocalStream>();
   /** Oldest first. */
   readonly closed = new Map<number, LocalStream>();
   readonly breaker: CircuitBreaker | undefined;
@@ -40,7 +42,8 @@ export class Outbound {
   readonly #settings: SessionSettings;
   readonly #outlet: Outlet;
   readonly #onFirstPacket: (now: number) => void;
-  readonly #header = new RtpHeader();
+  readonly #srtp: SrtpHooks | undefined;
+  readonly #header: RtpHeader;
   readonly #rate: RateLoop | undefined;
   readonly #wantsL4s: boolean;
 
@@ -51,6 +54,8 @@ export class Outbound {
     onFirstPacket: (now: number) => void,
   ) {
     this.#settings = settings;
+    this.#srtp = settings.srtp;
+    this.#header = scratchHeader(settings);
     this.#outlet = outlet;
     this.#onFirstPacket = onFirstPacket;
     const { ecn, feedback, breakers, multicast, random, reportIntervalMs } = settings;
@@ -147,6 +152,7 @@ export class Outbound {
     if (this.#rate)
       this.#rate.enqueue({ ssrc, timestamp, bytes: data.length, stream, data, needsSequence }, now);
     else this.#transmit(stream, data, needsSequence, 0, now);
+    this.#outlet.wakeBy(this.nextDeadline);
   }
 
   advance(now: number): void {
@@ -171,8 +177,9 @@ export class Outbound {
     const header = this.#header;
     header.readFixed(data, 0, data.length);
     header.findPayload(data, 0);
+    header.at = now;
     const plain = this.avpcc?.stamp(data, now) ?? data;
-    const datagram = this.#settings.srtp?.protectRtp(plain) ?? plain;
+    const datagram = this.#srtp?.protectRtp(plain) ?? plain;
     stream.nextSequence = (header.sequence + 1) & 0xffff;
 
     const { ecn } = this;
@@ -181,8 +188,8 @@ export class Outbound {
     stream.record(header, mark, waitedMs, now);
     // The statistics leave SRTP's tag out, but the path carries it.
     header.packetBytes = datagram.length;
-    this.feedback?.history.record(header, now);
-    this.breaker?.recordRtp(header, now);
+    this.feedback?.history.record(header);
+    this.breaker?.recordRtp(header);
     const isFirst = this.bytes === 0;
     this.bytes += datagram.length + UDP_IP_BYTES;
     if (isFirst) this.#onFirstPacket(now);

@@ -15,20 +15,14 @@ export class ReceivedPacket implements RtpPacket {
   readonly #payloadOffset: number;
   readonly #payloadBytes: number;
 
-  constructor(
-    header: RtpHeader,
-    bytes: Uint8Array,
-    offset: number,
-    ecn: Ecn | undefined,
-    receivedAt: number,
-  ) {
+  constructor(header: RtpHeader, bytes: Uint8Array, offset: number, ecn: Ecn | undefined) {
     this.ssrc = header.ssrc;
     this.sequence = header.sequence;
     this.timestamp = header.timestamp;
     this.payloadType = header.payloadType;
     this.marker = header.marker;
     this.ecn = ecn;
-    this.receivedAt = receivedAt;
+    this.receivedAt = header.at;
     this.data = Buffer.allocUnsafe(header.packetBytes);
     this.data.set(new Uint8Array(bytes.buffer, bytes.byteOffset + offset, header.packetBytes));
     this.#payloadOffset = header.payloadOffset;

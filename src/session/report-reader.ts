@@ -33,7 +33,7 @@ export class ReportReader {
     if (outbound.bytes === 0) return;
     for (const packet of packets) {
       if (packet.type === 'ccfb') this.#onCcfb(packet, now);
-      else if (avpcc && 'reports' in packet && streams.has(packet.reports[0]?.ssrc))
+      else if (avpcc && 'reports' in packet && packet.reports[0] && streams.has(packet.reports[0].ssrc))
         avpcc.onReport(packet.extension, now);
     }
     const reports = streamReports(packets);

@@ -26,9 +26,9 @@ export class ReportTimer {
   readonly #census: (now: number) => Census;
   #averageBytes = FIRST_REPORT_BYTES + UDP_IP_BYTES;
   #isInitial = true;
-  #tp: number;
-  #tn: number;
-  #Trr: number;
+  #tp = 0;
+  #tn = 0;
+  #Trr = 0;
   #pmembers = 1;
   #te = Infinity;
   #allowEarly: boolean;
@@ -51,8 +51,10 @@ export class ReportTimer {
   get deadline(): number {
     // Slots that T_rr_interval would suppress are slept through, unless feedback needs one.
     const mayIdle = !this.#settings.multicast && !this.#hasFeedback && this.#allowEarly;
-    const tn = mayIdle ? Math.max(this.#tn, this.#nextRegularAt) : this.#tn;
-    return Math.min(tn, this.#te);
+    if (!mayIdle || this.#skipsReconsideration) return Math.min(this.#tn, this.#te);
+    const tn = Math.max(this.#tn, this.#nextRegularAt);
+    const { wakeGridMs } = this.#settings;
+    return wakeGridMs ? Math.ceil(tn / wakeGridMs) * wakeGridMs : tn;
   }
 
   /** Td without its minimum. Infinity where our kind of member has no bandwidth. */

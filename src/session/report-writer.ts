@@ -1,5 +1,6 @@
 import { feedbackBytes } from '../feedback/recorder.js';
 import type { EcnFeedback, ExtendedReport, RtcpPacket } from '../wire/rtcp/types.js';
+import type { SsrcMap } from '../wire/ssrc-map.js';
 import type { LocalStream } from './local-stream.js';
 import type { Members } from './members.js';
 import type { SessionSettings } from './options.js';
@@ -26,9 +27,9 @@ const CNAME_ITEM = 1;
 export class ReportWriter {
   readonly #settings: SessionSettings;
   readonly #members: Members;
-  readonly #sources: ReadonlyMap<number, Source>;
+  readonly #sources: SsrcMap<Source>;
 
-  constructor(settings: SessionSettings, members: Members, sources: ReadonlyMap<number, Source>) {
+  constructor(settings: SessionSettings, members: Members, sources: SsrcMap<Source>) {
     this.#settings = settings;
     this.#members = members;
     this.#sources = sources;

@@ -159,7 +159,7 @@ export class Reporter {
     if (outbound.breaker) outbound.breaker.rtcpIntervalMs = Td(true);
     this.#senderTimeoutMs = SENDER_TIMEOUT * Math.max(Td(true), settings.reportIntervalMs);
     const cutoff = now - MEMBER_TIMEOUT * Math.max(Td(false), settings.reportIntervalMs);
-    members.expire(cutoff, (ssrc) => (inbound.sources.get(ssrc | 0)?.lastRtpAt ?? -Infinity) >= cutoff);
+    members.expire(cutoff, (ssrc) => (inbound.sources.get(ssrc)?.lastRtpAt ?? -Infinity) >= cutoff);
     this.timer.membersLeft(now);
   }
 }

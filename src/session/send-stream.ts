@@ -10,9 +10,9 @@ const MAX_PACKET_BYTES = 65_400;
 
 /** @internal What a stream needs of its session. */
 export interface StreamOwner {
-  send(stream: LocalStream, packet: Buffer, timestamp: number, needsSequence: boolean): boolean;
-  limit(stream: LocalStream, bitsPerSecond: number): void;
-  remove(stream: LocalStream): void;
+  sendOnStream(stream: LocalStream, packet: Buffer, timestamp: number, needsSequence: boolean): boolean;
+  limitStream(stream: LocalStream, bitsPerSecond: number): void;
+  removeLocalStream(stream: LocalStream): void;
 }
 
 const header = new RtpHeader();
@@ -44,7 +44,7 @@ export class SendStream extends EventEmitter<StreamEvents> {
 
   /** Caps the target. A breaker's 'reduce' sets this too, and it is the application's to raise again. */
   setMaxBitsPerSecond(bitsPerSecond: number): void {
-    this.#owner.limit(this.#stream, checkNumber('bitsPerSecond', bitsPerSecond, 1, Infinity));
+    this.#owner.limitStream(this.#stream, checkNumber('bitsPerSecond', bitsPerSecond, 1, Infinity));
   }
 
   /**
@@ -56,7 +56,7 @@ export class SendStream extends EventEmitter<StreamEvents> {
     const packet = allocate(RTP_HEADER_BYTES, checkBytes('payload', payload));
     const { ssrc, payloadType } = this.#stream;
     writeRtpHeader(packet, { marker: options.marker === true, payloadType, sequence: 0, timestamp, ssrc });
-    return this.#owner.send(this.#stream, packet, timestamp, true);
+    return this.#owner.sendOnStream(this.#stream, packet, timestamp, true);
   }
 
   /** Like `send`, for a whole RTP packet. It goes out as it is, but under this stream's SSRC. */
@@ -65,12 +65,12 @@ export class SendStream extends EventEmitter<StreamEvents> {
     if (fault) throw codedError('ERR_RTP_INVALID', `packet must be an RTP packet (${fault})`, TypeError);
     const packet = allocate(0, rtpPacket);
     packet.writeUInt32BE(this.ssrc, 8);
-    return this.#owner.send(this.#stream, packet, header.timestamp, false);
+    return this.#owner.sendOnStream(this.#stream, packet, header.timestamp, false);
   }
 
   /** Drops what the stream has queued, and takes it out of the session. */
   close(): void {
-    this.#owner.remove(this.#stream);
+    this.#owner.removeLocalStream(this.#stream);
   }
 }
 

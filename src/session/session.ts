@@ -1,18 +1,18 @@
 import { EventEmitter } from 'node:events';
-import type { BreakerVerdict } from '../breaker/types.js';
 import type { EcnStatus } from '../ecn/status.js';
 import { checkBytes, checkInteger, checkNumber, codedError, invalidArgument } from '../errors.js';
 import { Ecn, type EcnMode } from '../marks.js';
 import { classify, type DatagramKind } from '../wire/demux.js';
 import type { RtcpPacket } from '../wire/rtcp/types.js';
-import type { Clock, Timer } from './clock.js';
-import { eventChannels, sessionChannel } from './diagnostics.js';
+import type { Clock } from './clock.js';
+import { sessionChannel } from './diagnostics.js';
 import { SessionEngine } from './engine.js';
-import type { ArrivalInfo, Outlet, SessionEvents } from './events.js';
+import type { ArrivalInfo, SessionEvents } from './events.js';
 import type { LocalStream } from './local-stream.js';
 import { type SessionOptions, type StreamOptions, sessionSettings } from './options.js';
 import { RestartGate } from './restart-gate.js';
-import { SendStream, type StreamOwner } from './send-stream.js';
+import { SendStream } from './send-stream.js';
+import { SessionOutlet } from './session-outlet.js';
 import type { SessionStats } from './statistics.js';
 import { systemClock } from './system-clock.js';
 
@@ -30,22 +30,15 @@ export interface Transport {
   close?(): void;
 }
 
-type PendingEvent = [target: EventEmitter, name: string, value: unknown, info: unknown];
-
 /** An RTP session with one peer or one group, over any transport. It drives the engine with a clock. */
 export class Session extends EventEmitter<SessionEvents> {
   /** @internal */
   readonly restartGate: RestartGate;
   readonly #transport: Transport;
   readonly #clock: Clock;
-  readonly #timer: Timer;
+  readonly #outlet: SessionOutlet;
   readonly #engine: SessionEngine;
   readonly #streams = new Map<number, SendStream>();
-  readonly #owner: StreamOwner;
-  /** Events wait until the engine has finished a step, so that a listener may call back in. */
-  readonly #pending: PendingEvent[] = [];
-  #wakeAt = Infinity;
-  #isEmitting = false;
   #isClosed = false;
 
   constructor(transport: Transport, options: SessionOptions = {}) {
@@ -55,33 +48,14 @@ export class Session extends EventEmitter<SessionEvents> {
     this.#transport = transport;
     this.#clock = options.clock ?? systemClock;
     this.restartGate = new RestartGate(this.#clock);
-    const outlet: Outlet = {
-      transmit: (datagram, ecn, kind) => transport.send(datagram, ecn, kind),
-      emit: (name, ...[value, info]) => {
-        if (name === 'breaker') this.restartGate.hold(transport.path, value as BreakerVerdict);
-        this.#pending.push([this as EventEmitter, name, value, info]);
-      },
-      emitOnStream: (ssrc, name, ...[value]) => {
-        const stream = this.#streams.get(ssrc);
-        if (stream) this.#pending.push([stream as EventEmitter, name, value, undefined]);
-      },
-    };
-    const settings = sessionSettings(options, transport.ecnMode, this.#clock);
-    this.#engine = new SessionEngine(settings, outlet, this.#clock.now());
-    this.#owner = {
-      send: (stream, packet, timestamp, needsSequence) =>
-        this.#send(stream, packet, timestamp, needsSequence),
-      limit: (stream, bitsPerSecond) => {
-        if (this.#isLive(stream)) this.#engine.outbound.limit(stream, bitsPerSecond);
-        this.#settle();
-      },
-      remove: (stream) => this.#remove(stream),
-    };
-    this.#timer = this.#clock.createTimer(() => {
-      this.#wakeAt = Infinity;
+    const timer = this.#clock.createTimer(() => {
+      this.#outlet.woke();
       this.#engine.advance(this.#clock.now());
       this.#settle();
     });
+    this.#outlet = new SessionOutlet(this, this.#streams, transport, timer);
+    const settings = sessionSettings(options, transport.ecnMode, this.#clock);
+    this.#engine = new SessionEngine(settings, this.#outlet, this.#clock.now());
     this.#settle();
     if (sessionChannel.hasSubscribers) sessionChannel.publish({ session: this });
   }
@@ -101,7 +75,7 @@ export class Session extends EventEmitter<SessionEvents> {
     this.#checkOpen();
     this.restartGate.check(this.#transport.path);
     const local = this.#engine.outbound.addStream(options ?? {});
-    const stream = new SendStream(local, this.#owner);
+    const stream = new SendStream(local, this);
     this.#streams.set(local.ssrc, stream);
     // Nobody could listen yet, so the first target is told with the next change.
     local.toldBitsPerSecond = 0;
@@ -133,7 +107,7 @@ export class Session extends EventEmitter<SessionEvents> {
     if (this.#isClosed) return false;
     if (kind === 'unknown') this.#engine.reject('unknown-protocol', 0);
     else if (kind !== 'stun' || !this.#engine.receiveStun(bytes, info, at))
-      this.#pending.push([this as EventEmitter, 'datagram', Buffer.from(bytes), { ...info, kind }]);
+      this.#outlet.emit('datagram', Buffer.from(bytes), { ...info, kind });
     this.#settle();
     return kind !== 'unknown';
   }
@@ -146,13 +120,13 @@ export class Session extends EventEmitter<SessionEvents> {
   close(): void {
     if (this.#isClosed) return;
     this.#isClosed = true;
-    this.#timer.set(Infinity);
+    this.#outlet.stopWaking();
     try {
       this.#engine.reporter.sayGoodbye([...new Set([this.ssrc, ...this.#streams.keys()])], this.#clock.now());
     } finally {
       this.#transport.close?.();
     }
-    this.#pending.push([this as EventEmitter, 'close', undefined, undefined]);
+    this.#outlet.emit('close');
     this.#settle();
   }
 
@@ -170,12 +144,14 @@ export class Session extends EventEmitter<SessionEvents> {
     at: number,
   ): boolean {
     if (this.#isClosed) return false;
-    const isAccepted =
-      kind === 'rtp'
-        ? this.#engine.receiveRtp(bytes, offset, length, ecn, at, this.listenerCount('rtp') > 0)
-        : this.#engine.receiveRtcp(bytes.subarray(offset, offset + length), at);
-    this.#settle();
-    return isAccepted;
+    if (kind === 'rtcp') {
+      const isAccepted = this.#engine.receiveRtcp(bytes.subarray(offset, offset + length), at);
+      this.#settle();
+      return isAccepted;
+    }
+    const packet = this.#engine.receiveRtp(bytes, offset, length, ecn, at, this.listenerCount('rtp') > 0);
+    this.#outlet.release(typeof packet === 'object' ? packet : undefined);
+    return packet !== false;
   }
 
   /** @internal Whether the SSRC is a member; without one, whether there is any. */
@@ -192,7 +168,33 @@ export class Session extends EventEmitter<SessionEvents> {
   /** @internal */
   sendFailed(error: Error): void {
     this.#engine.counts.sendErrors++;
-    this.#pending.push([this as EventEmitter, 'send-error', error, undefined]);
+    this.#outlet.emit('send-error', error);
+    this.#settle();
+  }
+
+  /** @internal */
+  sendOnStream(stream: LocalStream, packet: Buffer, timestamp: number, needsSequence: boolean): boolean {
+    const { hasPeer = true, path } = this.#transport;
+    if (!this.#isLive(stream) || !hasPeer || !this.restartGate.admits(path)) return false;
+    this.#engine.outbound.send(stream, packet, timestamp, needsSequence, this.#clock.now());
+    this.#outlet.release();
+    return true;
+  }
+
+  /** @internal */
+  limitStream(stream: LocalStream, bitsPerSecond: number): void {
+    if (this.#isLive(stream)) this.#engine.outbound.limit(stream, bitsPerSecond);
+    this.#settle();
+  }
+
+  /** @internal */
+  removeLocalStream(stream: LocalStream): void {
+    if (this.#isClosed || stream.isClosed) return;
+    // Our reports go on under the session's own SSRC, so that one says no BYE yet.
+    if (stream.ssrc !== this.ssrc && stream.packets > 0)
+      this.#engine.reporter.sayGoodbye([stream.ssrc], this.#clock.now());
+    this.#engine.outbound.removeStream(stream);
+    this.#streams.delete(stream.ssrc);
     this.#settle();
   }
 
@@ -204,44 +206,9 @@ export class Session extends EventEmitter<SessionEvents> {
     return !this.#isClosed && stream.stoppedBy === null && !stream.isClosed;
   }
 
-  #send(stream: LocalStream, packet: Buffer, timestamp: number, needsSequence: boolean): boolean {
-    const { hasPeer = true, path } = this.#transport;
-    if (!this.#isLive(stream) || !hasPeer || !this.restartGate.admits(path)) return false;
-    this.#engine.outbound.send(stream, packet, timestamp, needsSequence, this.#clock.now());
-    this.#settle();
-    return true;
-  }
-
-  #remove(stream: LocalStream): void {
-    if (this.#isClosed || stream.isClosed) return;
-    // Our reports go on under the session's own SSRC, so that one says no BYE yet.
-    if (stream.ssrc !== this.ssrc && stream.packets > 0)
-      this.#engine.reporter.sayGoodbye([stream.ssrc], this.#clock.now());
-    this.#engine.outbound.removeStream(stream);
-    this.#streams.delete(stream.ssrc);
-    this.#settle();
-  }
-
-  /** Ends every step: sets the timer, then lets the listeners run. */
+  /** Ends a step: sets the timer, then lets the listeners run. */
   #settle(): void {
-    // A deadline that has moved away leaves the timer alone: waking once for nothing is cheaper than resetting it.
-    const deadline = this.#isClosed ? Infinity : this.#engine.nextDeadline;
-    if (deadline < this.#wakeAt) {
-      this.#wakeAt = deadline;
-      this.#timer.set(deadline);
-    }
-    if (this.#isEmitting || this.#pending.length === 0) return;
-    this.#isEmitting = true;
-    try {
-      for (let event = this.#pending.shift(); event; event = this.#pending.shift()) {
-        const [target, name, value, info] = event;
-        const channel = target === this ? eventChannels[name as keyof SessionEvents] : undefined;
-        if (channel?.hasSubscribers) channel.publish({ session: this, event: value });
-        if (info === undefined) target.emit(name, value);
-        else target.emit(name, value, info);
-      }
-    } finally {
-      this.#isEmitting = false;
-    }
+    this.#outlet.wakeBy(this.#engine.nextDeadline);
+    this.#outlet.release();
   }
 }

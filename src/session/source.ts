@@ -14,13 +14,15 @@ export class Source {
   readonly counter = new EcnCounter();
   readonly nonce: NonceRecorder | undefined;
   lastRtpAt = 0;
-  lastReportedAt: number;
+  lastReportedAt = 0;
   /** Whether it has sent since it was last in a regular report. */
   isNews = false;
   /** Whether RFC 6679 feedback on it waits for the next report. */
   needsFeedback = false;
   /** The counts that the application last heard of, and when. */
-  readonly told = { ce: 0, lost: 0, at: -Infinity };
+  toldCe = 0;
+  toldLost = 0;
+  toldAt = -Infinity;
 
   readonly #clockRates: Record<number, number>;
   readonly #jitter = new JitterMeter();
@@ -38,7 +40,8 @@ export class Source {
     this.#clockRates = clockRates;
   }
 
-  record(header: RtpHeader, ecn: Ecn | undefined, at: number): Arrival {
+  record(header: RtpHeader, ecn: Ecn | undefined): Arrival {
+    const { at } = header;
     if (header.payloadType !== this.#payloadType) {
       this.#payloadType = header.payloadType;
       this.#clockRate = this.#clockRates[header.payloadType] ?? defaultClockRate(header.payloadType);

@@ -9,12 +9,14 @@ const STALL_MS = 50;
 /** Real time. All of a thread's sessions share it, and with it one system timer. */
 class SystemClock implements Clock {
   readonly epochMs = performance.timeOrigin;
+  readonly wakeGridMs = 4;
   readonly #timers = new TimerQueue(() => this.#arm());
   /** SSRCs, STUN transaction IDs and the ECN nonce must not be guessable. */
   readonly #entropy = new Uint32Array(256);
   #entropyLeft = 0;
   #alarm: PreciseTimer | undefined;
   #armedFor = Infinity;
+  #isWaking = false;
 
   now(): number {
     return performance.now();
@@ -30,33 +32,51 @@ class SystemClock implements Clock {
   }
 
   #arm(): void {
+    if (this.#isWaking) return;
     const at = this.#timers.nextAt;
     if (at < this.#armedFor) {
-      this.#alarm ??= new PreciseTimer(() => this.#wake());
-      this.#alarm.arm(Math.max(0, at - this.now()));
-      this.#armedFor = at;
-    } else if (at === Infinity && this.#armedFor > -Infinity) {
+      const delayMs = at - this.now();
+      if (delayMs > 0) this.#setAlarm(at, delayMs);
+      else this.#wakeInThisTick();
+    } else if (at === Infinity) {
       // An alarm that is early does no harm, but one that nobody needs would keep the process alive.
       this.#alarm?.disarm();
       this.#armedFor = Infinity;
     }
   }
 
-  /** After a stall, feedback waits in the sockets. It is read first, or timeouts would blame the path. */
-  #wake(): void {
-    const hasStalled = this.now() - this.#armedFor > STALL_MS;
-    this.#armedFor = -Infinity;
-    if (hasStalled) setImmediate(() => setImmediate(() => this.#fire()));
-    else this.#fire();
+  #setAlarm(at: number, delayMs: number): void {
+    this.#alarm ??= new PreciseTimer(() => {
+      this.#armedFor = Infinity;
+      if (!this.#isWaking) this.#wake();
+    });
+    this.#alarm.arm(delayMs);
+    this.#armedFor = at;
   }
+
+  /** Feedback that a packet has made due then leaves with the answers to the same read, and needs no alarm. */
+  #wakeInThisTick(): void {
+    this.#isWaking = true;
+    process.nextTick(this.#wake);
+  }
+
+  /** After a stall, feedback waits in the sockets. It is read first, or timeouts would blame the path. */
+  readonly #wake = (): void => {
+    this.#isWaking = true;
+    if (this.now() - this.#timers.nextAt > STALL_MS) setImmediate(() => setImmediate(() => this.#fire()));
+    else this.#fire();
+  };
 
   #fire(): void {
     try {
       const now = this.now();
       while (this.#timers.nextAt <= now) this.#timers.fireNext();
     } finally {
-      this.#armedFor = Infinity;
-      this.#arm();
+      this.#isWaking = false;
+      // Timers that came due meanwhile wait for the loop, so that they cannot keep the sockets from their turn.
+      const at = this.#timers.nextAt;
+      if (at < this.#armedFor) this.#setAlarm(at, at - this.now());
+      else this.#arm();
     }
   }
 }

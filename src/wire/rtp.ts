@@ -8,9 +8,12 @@ const PADDING_BIT = 0x20;
 const EXTENSION_BIT = 0x10;
 const MARKER_BIT = 0x80;
 
-export function uint32At(bytes: Uint8Array, at: number): number {
-  return ((bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3]) >>> 0;
+/** V8 allocates to return a number above 2^31 from a call that it has not inlined, but never for this. */
+function int32At(bytes: Uint8Array, at: number): number {
+  return (bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3];
 }
+
+export const uint32At = (bytes: Uint8Array, at: number): number => int32At(bytes, at) >>> 0;
 
 /**
  * One packet's header (RFC 3550 §5.1), made once and read into again and again.
@@ -31,6 +34,8 @@ export class RtpHeader {
   /** From the packet's start. */
   payloadOffset = RTP_HEADER_BYTES;
   payloadBytes = 0;
+  /** When it was sent or received. It travels here because V8 allocates for a fraction passed as an argument. */
+  at = 0;
 
   /** Reads the fixed twelve bytes, which SRTP leaves in the clear. */
   readFixed(bytes: Uint8Array, offset: number, length: number): RtpFault | undefined {
@@ -39,8 +44,8 @@ export class RtpHeader {
     this.marker = (bytes[offset + 1] & MARKER_BIT) !== 0;
     this.payloadType = bytes[offset + 1] & ~MARKER_BIT;
     this.sequence = (bytes[offset + 2] << 8) | bytes[offset + 3];
-    this.timestamp = uint32At(bytes, offset + 4);
-    this.ssrc = uint32At(bytes, offset + 8);
+    this.timestamp = int32At(bytes, offset + 4) >>> 0;
+    this.ssrc = int32At(bytes, offset + 8) >>> 0;
     this.packetBytes = length;
     return undefined;
   }
