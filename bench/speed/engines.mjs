@@ -12,8 +12,19 @@ const TICKS_PER_FRAME = 3000;
 const MARKER = 0x80;
 const PAYLOAD_TYPE = 96;
 
-/** With `writesReports`, the feedback is also drawn and written whenever it is due. */
-export async function engines({ writesReports, count }) {
+/** Times that are on the heap already, as `rinfo.receivedAt` is. The null keeps V8 from storing them as raw doubles. */
+function timesOnHeap(count) {
+  const times = new Array(count).fill(null);
+  for (let i = 0; i < count; i++) times[i] = i * PACKET_GAP_MS;
+  return times;
+}
+
+/**
+ * With `writesReports`, the feedback is also drawn and written whenever it is due. Without `timesAreGiven`, each
+ * time is computed here, and V8 may allocate to pass it.
+ */
+export async function engines({ writesReports, timesAreGiven, count }) {
+  const times = timesAreGiven && timesOnHeap(3 * count);
   const counter = new EcnCounter();
   const recorder = new FeedbackRecorder({ ssrc: 1 });
   const breaker = new CircuitBreaker();
@@ -32,7 +43,7 @@ export async function engines({ writesReports, count }) {
   }
 
   function step() {
-    const now = sent * PACKET_GAP_MS;
+    const now = times ? times[sent] : sent * PACKET_GAP_MS;
     const sequence = sent & 0xffff;
     header.setUint8(1, (sent + 1) % PACKETS_PER_FRAME === 0 ? MARKER | PAYLOAD_TYPE : PAYLOAD_TYPE);
     header.setUint16(2, sequence);
