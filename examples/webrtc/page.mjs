@@ -3,7 +3,12 @@ const CHART_TICKS = 120;
 const CHART_TOP_BITS_PER_SECOND = 3e6;
 
 const status = document.querySelector('#status');
-const [up, down] = ['#up', '#down'].map((id) => ({ section: document.querySelector(id), samples: [] }));
+const [up, down] = ['#up', '#down'].map((id) => {
+  const section = document.querySelector(id);
+  section.append(document.querySelector('#direction').content.cloneNode(true));
+  section.querySelector('video').setAttribute('aria-label', section.dataset.video);
+  return { section, samples: [] };
+});
 const find = ({ section }, selector) => section.querySelector(selector);
 
 async function ask(url, body) {
