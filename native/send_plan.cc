@@ -38,7 +38,7 @@ SendPlan::SendPlan(const SendRules& rules, uint8_t* bytes, const Outgoing* recor
 
     if (segments > 1) AddControl(*rules.segment_control, static_cast<uint16_t>(head.length));
     datagrams += segments;
-    datagrams_through_[size_++] = datagrams;
+    parts_[size_++].datagrams_through = datagrams;
   }
 }
 
@@ -48,8 +48,8 @@ void SendPlan::StartMessage(const SendRules& rules, const Outgoing& head) {
   header.msg_iov = &vectors_[vector_count_];
   // macOS refuses a destination on a connected socket, and Linux is faster without.
   if (!(rules.connected_to == head.to)) {
-    header.msg_name = &names_[size_];
-    header.msg_namelen = head.to.ToSocketAddress(rules.ipv6, names_[size_]);
+    header.msg_name = &parts_[size_].name;
+    header.msg_namelen = head.to.ToSocketAddress(rules.ipv6, parts_[size_].name);
   }
   const bool to_ipv4 = head.to.IsIpv4();
   if (!rules.sets_tos || head.tos == (rules.ipv6 && to_ipv4 ? 0 : rules.socket_tos)) return;
@@ -74,8 +74,8 @@ void SendPlan::AddPayload(uint8_t* data, size_t length) {
 template <typename T>
 void SendPlan::AddControl(ControlKind kind, T value) {
   msghdr& header = messages_[size_].header;
-  header.msg_control = controls_[size_];
-  uint8_t* start = controls_[size_] + header.msg_controllen;
+  header.msg_control = parts_[size_].control;
+  uint8_t* start = parts_[size_].control + header.msg_controllen;
   cmsghdr control{};
   control.cmsg_len = CMSG_LEN(sizeof value);
   control.cmsg_level = kind.level;

@@ -30,12 +30,19 @@ class SendPlan {
   platform::Message* messages() { return messages_; }
   size_t size() const { return size_; }
   // How many datagrams the first `count` messages hold.
-  size_t DatagramsIn(size_t count) const { return datagrams_through_[count - 1]; }
+  size_t DatagramsIn(size_t count) const { return parts_[count - 1].datagrams_through; }
 
  private:
   static constexpr size_t kMaxMessages = 128;
   static constexpr size_t kMaxVectors = 512;
   static constexpr size_t kControlBytes = 64;
+
+  // Together, so that a plan of one message touches few pages.
+  struct Parts {
+    size_t datagrams_through;
+    SocketAddress name;
+    alignas(size_t) uint8_t control[kControlBytes];
+  };
 
   void StartMessage(const SendRules& rules, const Outgoing& head);
   void AddPayload(uint8_t* data, size_t length);
@@ -45,9 +52,7 @@ class SendPlan {
   size_t size_ = 0;
   size_t vector_count_ = 0;
   platform::Message messages_[kMaxMessages];
-  size_t datagrams_through_[kMaxMessages];
-  SocketAddress names_[kMaxMessages];
-  alignas(size_t) uint8_t controls_[kMaxMessages][kControlBytes];
+  Parts parts_[kMaxMessages];
   iovec vectors_[kMaxVectors];
 };
 

@@ -9,9 +9,10 @@ namespace {
 // What JavaScript is called for. src/addon/socket.ts has the same numbers.
 enum Event { kReceived = 1, kWritable = 2, kSent = 3 };
 
-// After either, a socket reads no more until timers and other sockets have had their turn.
-constexpr size_t kDatagramsPerTurn = 256;
-constexpr int kReadsPerTurn = 32;
+// After this long a socket reads no more until timers and other sockets have had their turn. One with a
+// backlog may take this many datagrams even so, or a busy loop would starve it.
+constexpr double kTurnMs = 0.25;
+constexpr size_t kBacklogPerTurn = 256;
 constexpr int kTurnsBetweenGuesses = 64;
 
 // Reads both clocks at one moment. Being preempted in between would look like a step of the wall clock.
@@ -65,18 +66,21 @@ void SocketTurn::OnReady(int events, LoopWatcher::Script& script) {
 
   Buffers buffers(memory_);
   size_t datagrams = 0;
-  bool is_guess = false;
-  for (int reads = 0; buffers.exchange && reads < kReadsPerTurn && datagrams < kDatagramsPerTurn; reads++) {
-    const int filled = Read(buffers.exchange->report, buffers.slots);
+  double ends_ms = 0;
+  for (bool is_guess = false; buffers.exchange;) {
+    ReceiveReport& report = buffers.exchange->report;
+    const int filled = Read(report, buffers.slots);
     if (filled == 0) {
       if (is_guess) turns_without_guess_ = kTurnsBetweenGuesses;
       return;
     }
-    datagrams += CountDatagrams(buffers.exchange->report);
+    if (datagrams == 0) ends_ms = report.monotonic_ms + kTurnMs;
+    const bool has_time = report.monotonic_ms < ends_ms;
+    datagrams += CountDatagrams(report);
     buffers = Deliver(memory_, *buffers.exchange, script);
     if (filled < 0 || !script.IsWatching()) return;
     is_guess = filled < static_cast<int>(kReceiveSlots);
-    if (is_guess && !ExpectsMore()) return;
+    if (!(is_guess ? has_time && ExpectsMore() : has_time || datagrams < kBacklogPerTurn)) return;
   }
 }
 
