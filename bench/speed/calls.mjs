@@ -6,13 +6,12 @@ import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createBatchSocket, openPort } from 'ecn-rtp';
+import { callOptions, echoMedia, isHealthy, PACKETS_PER_SECOND } from './call.mjs';
 import { cpuNs } from './meter.mjs';
 
 const HOST = '127.0.0.1';
-const PACKETS_PER_SECOND = 50;
 const RECEIVE_BUFFER_BYTES = 4 << 20;
 /** As in callers.c. */
-const FIRST_SSRC = 0xca110000;
 const addressOf = (call) => `127.1.${call >> 8}.${call & 0xff}`;
 
 const SERVERS = {
@@ -24,27 +23,12 @@ const SERVERS = {
       addCall(remotePort, i) {
         const session = port.createSession({
           remote: { address: addressOf(i), port: remotePort },
-          ssrc: FIRST_SSRC + 2 * i,
-          controller: 'fixed',
-          reducedSize: true,
-          // The callers mark every packet, and their feedback is ours mirrored, so we must too.
-          ecn: { method: 'leap' },
+          ...callOptions(i),
         });
-        const stream = session.addStream({ payloadType: 0, clockRate: 8000 });
-        session.on('rtp', ({ data }) => {
-          onPacket();
-          stream.forward(data);
-        });
+        echoMedia(session, onPacket);
         sessions.push(session);
       },
-      /** Calls in which ECN, feedback or the breakers are not at work, or a breaker has tripped. */
-      countUnhealthy: () =>
-        sessions.filter((session) => {
-          const { ecn, breakers, outbound, transport } = session.getStats();
-          const hasFeedback = transport.ccfbMessagesSent > 0 && transport.ccfbMessagesReceived > 0;
-          const isRunning = breakers !== null && outbound[0].stoppedBy === null;
-          return !(ecn.state === 'active' && hasFeedback && isRunning && transport.malformed === 0);
-        }).length,
+      countUnhealthy: () => sessions.filter((session) => !isHealthy(session)).length,
       close: () => port.close(),
     };
   },

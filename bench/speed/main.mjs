@@ -20,7 +20,11 @@ function positive(text) {
 const command = new Command('npm run bench --')
   .argument('[rows...]', `names or their beginnings, of: ${ROWS.map(({ name }) => name).join(', ')}`)
   .option('--side <text>', 'only the sides whose name has this text', '')
-  .option('--rounds <n>', `measurements of each side (default: ${DEFAULT_ROUNDS}, and 3 for calls)`, positive)
+  .option(
+    '--rounds <n>',
+    `measurements of each side (default: ${DEFAULT_ROUNDS}, or the row's own)`,
+    positive,
+  )
   .option('--scale <factor>', 'multiplies all counts and times; below 1, only to try things out', positive, 1)
   .option(
     '--node-option <flag>',
@@ -54,6 +58,7 @@ function program(name) {
 
 function scaled(side) {
   const scale = (count) => Math.ceil(count * options.scale);
+  if (side.workload === 'sessions') return { ...side, calls: scale(side.calls), count: scale(side.count) };
   if (side.workload !== 'calls') return { ...side, count: scale(side.count) };
   const time = (seconds) => Math.max(MIN_CALL_SECONDS, seconds * options.scale);
   const times = { warmUpSeconds: time(side.warmUpSeconds), seconds: time(side.seconds) };

@@ -24,7 +24,7 @@ const batchSides = (offload, count) => ({
 });
 
 const rtpJs = { workload: 'parse', parser: 'rtpJs', count: 250_000 };
-const calls = (server, count) => ({ workload: 'calls', server, calls: count, warmUpSeconds: 3, seconds: 3 });
+const calls = (server, count) => ({ workload: 'calls', server, calls: count, warmUpSeconds: 6, seconds: 3 });
 const [OURS_400, OURS_4000, ECHO_400, ECHO_4000] = [OURS, DGRAM].flatMap((name) => [
   `${name} 400`,
   `${name} 4000`,
@@ -55,6 +55,7 @@ export const ROWS = [
     name: 'batch-plain',
     title: 'Batch face without offload, against sendmmsg and recvmmsg',
     isLinuxOnly: true,
+    rounds: 15,
     sides: batchSides(false, 400_000),
     targets: [cpuRatio('C', '<=', 1.25)],
   },
@@ -62,6 +63,7 @@ export const ROWS = [
     name: 'batch-offload',
     title: 'Batch face with GSO and GRO',
     isLinuxOnly: true,
+    rounds: 15,
     sides: batchSides(true, 2_000_000),
     targets: [cpuRatio('C', '<=', 1.5)],
   },
@@ -105,6 +107,8 @@ export const ROWS = [
       [OURS_4000]: calls('sessions', 4000),
       [ECHO_4000]: calls('echo', 4000),
       'ecn-rtp 1000': calls('sessions', 1000),
+      'node:dgram 1000': calls('echo', 1000),
+      'ecn-rtp 1250': calls('sessions', 1250),
       'batch echo 4000': calls('batchEcho', 4000),
     },
     targets: [
@@ -114,10 +118,21 @@ export const ROWS = [
       never('Packets unmarked', [OURS_4000, 'unmarked']),
       never('Calls without ECN, feedback or breakers at work', [OURS_4000, 'unhealthy']),
       callRatio("CPU over the echo's at 400", 'usPerCallSecond', OURS_400, ECHO_400),
+      callRatio("CPU over the echo's at 1,000", 'usPerCallSecond', 'ecn-rtp 1000', 'node:dgram 1000'),
       callRatio("CPU over the echo's at 4,000", 'usPerCallSecond', OURS_4000, ECHO_4000),
-      callRatio('CPU per call, 4,000 over 400', 'usPerCallSecond', OURS_4000, OURS_400, '<=', FLAT),
+      callRatio('CPU per call, 1,000 over 400', 'usPerCallSecond', 'ecn-rtp 1000', OURS_400),
       callRatio('Memory per call, 4,000 over 400', 'kBPerCall', OURS_4000, OURS_400, '<=', FLAT),
     ],
+  },
+  {
+    name: 'sessions',
+    title: 'The same calls with no socket, in virtual time',
+    sides: {
+      'ecn-rtp 20': { workload: 'sessions', calls: 20, count: 600_000 },
+      [OURS_400]: { workload: 'sessions', calls: 400, count: 600_000 },
+      [OURS_4000]: { workload: 'sessions', calls: 4000, count: 600_000 },
+    },
+    targets: [callRatio('CPU per call, 4,000 over 400', 'usPerCallSecond', OURS_4000, OURS_400, '<=', FLAT)],
   },
   {
     name: 'idle',
