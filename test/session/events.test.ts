@@ -1,0 +1,56 @@
+import { expect, it } from 'vitest';
+import { Ecn, Session } from '../../src/index.js';
+import { VirtualClock } from '../../src/testing/index.js';
+
+const packet = (sequence, ssrc = 7) => Buffer.of(0x80, 96, 0, sequence, 0, 0, 0, 0, 0, 0, 0, ssrc);
+
+function open(options = {}) {
+  const transport = { send() {}, ecnMode: 'setread' };
+  const session = new Session(transport, { clock: new VirtualClock(), controller: 'fixed', ...options });
+  const heard = [];
+  session.on('member', ({ change }) => heard.push(change));
+  session.on('congestion', ({ ce }) => heard.push(`${ce} CE`));
+  session.on('rtp', ({ sequence }) => heard.push(sequence));
+  return { session, heard };
+}
+
+it('tells what a packet brought about before the packet itself', () => {
+  const { session, heard } = open();
+  for (const [sequence, ecn] of [Ecn.Ect0, Ecn.Ect0, Ecn.Ce].entries())
+    session.receive(packet(sequence), { ecn });
+  expect(heard).toEqual([0, 'joined', 1, '1 CE', 2]);
+});
+
+it('lets a listener finish before the events that it causes', () => {
+  const { session, heard } = open();
+  session.once('rtp', () => {
+    session.receive(packet(1));
+    heard.push('finished');
+  });
+  session.receive(packet(0));
+  expect(heard).toEqual([0, 'finished', 'joined', 1]);
+});
+
+it('keeps the events that a throwing listener held up, in their order', () => {
+  const { session, heard } = open();
+  session.once('member', () => {
+    throw new Error('thrown');
+  });
+  session.receive(packet(0));
+  expect(() => session.receive(packet(1))).toThrow('thrown');
+  session.receive(packet(2));
+  expect(heard).toEqual([0, 'joined', 1, 2]);
+});
+
+it('is not confused by an SRTP hook that feeds another session', () => {
+  const other = open();
+  const pass = (bytes) => {
+    other.session.receive(packet(99, 8));
+    return bytes;
+  };
+  const srtp = { protectRtp: pass, protectRtcp: pass, unprotectRtp: pass, unprotectRtcp: pass };
+  const { session, heard } = open({ srtp });
+  session.receive(packet(1));
+  session.addStream({ payloadType: 96, clockRate: 8000 }).send(Buffer.alloc(5), { timestamp: 0 });
+  expect([heard, session.getStats().outbound[0].bytesSent]).toEqual([[1], 5]);
+});
