@@ -77,7 +77,7 @@ export class SessionEngine {
     this.reporter.advance(now);
   }
 
-  /** False if the packet was malformed, forged or refused. Otherwise a copy of it if that `isWanted`, or true. */
+  /** False if the packet was malformed, forged or refused. Otherwise true, or with `isWanted` a copy of it. */
   receiveRtp(
     bytes: Buffer,
     offset: number,

@@ -7,7 +7,7 @@ import type { RtcpPacket } from '../wire/rtcp/types.js';
 import type { Clock } from './clock.js';
 import { sessionChannel } from './diagnostics.js';
 import { SessionEngine } from './engine.js';
-import type { ArrivalInfo, SessionEvents } from './events.js';
+import type { ArrivalInfo, RtpPacket, SessionEvents } from './events.js';
 import type { LocalStream } from './local-stream.js';
 import { type SessionOptions, type StreamOptions, sessionSettings } from './options.js';
 import { RestartGate } from './restart-gate.js';
@@ -39,6 +39,8 @@ export class Session extends EventEmitter<SessionEvents> {
   readonly #outlet: SessionOutlet;
   readonly #engine: SessionEngine;
   readonly #streams = new Map<number, SendStream>();
+  /** False from the timer's firing until it is set again, which a hook that throws can prevent. */
+  #hasTimer = false;
   #isClosed = false;
 
   constructor(transport: Transport, options: SessionOptions = {}) {
@@ -50,6 +52,7 @@ export class Session extends EventEmitter<SessionEvents> {
     this.restartGate = new RestartGate(this.#clock);
     const timer = this.#clock.createTimer(() => {
       this.#outlet.woke();
+      this.#hasTimer = false;
       this.#engine.advance(this.#clock.now());
       this.#settle();
     });
@@ -150,7 +153,7 @@ export class Session extends EventEmitter<SessionEvents> {
       return isAccepted;
     }
     const packet = this.#engine.receiveRtp(bytes, offset, length, ecn, at, this.listenerCount('rtp') > 0);
-    this.#outlet.release(typeof packet === 'object' ? packet : undefined);
+    this.#settleMedia(typeof packet === 'object' ? packet : undefined);
     return packet !== false;
   }
 
@@ -177,7 +180,7 @@ export class Session extends EventEmitter<SessionEvents> {
     const { hasPeer = true, path } = this.#transport;
     if (!this.#isLive(stream) || !hasPeer || !this.restartGate.admits(path)) return false;
     this.#engine.outbound.send(stream, packet, timestamp, needsSequence, this.#clock.now());
-    this.#outlet.release();
+    this.#settleMedia();
     return true;
   }
 
@@ -208,7 +211,18 @@ export class Session extends EventEmitter<SessionEvents> {
 
   /** Ends a step: sets the timer, then lets the listeners run. */
   #settle(): void {
-    this.#outlet.wakeBy(this.#engine.nextDeadline);
+    this.#setTimer();
     this.#outlet.release();
+  }
+
+  /** Ends the step of an RTP packet. The engines that it touched have told their deadlines already. */
+  #settleMedia(received?: RtpPacket): void {
+    if (!this.#hasTimer) this.#setTimer();
+    this.#outlet.release(received);
+  }
+
+  #setTimer(): void {
+    this.#outlet.wakeBy(this.#engine.nextDeadline);
+    this.#hasTimer = true;
   }
 }

@@ -1,4 +1,4 @@
-import { expect, it } from 'vitest';
+import { expect, it, vi } from 'vitest';
 import { Ecn, Session } from '../../src/index.js';
 import { VirtualClock } from '../../src/testing/index.js';
 
@@ -53,4 +53,16 @@ it('is not confused by an SRTP hook that feeds another session', () => {
   session.receive(packet(1));
   session.addStream({ payloadType: 96, clockRate: 8000 }).send(Buffer.alloc(5), { timestamp: 0 });
   expect([heard, session.getStats().outbound[0].bytesSent]).toEqual([[1], 5]);
+});
+
+it('reports again with the next packet, after its transport has thrown from the timer', () => {
+  const clock = new VirtualClock();
+  const send = vi.fn().mockImplementationOnce(() => {
+    throw new Error('thrown');
+  });
+  const session = new Session({ send }, { clock, feedback: 'none' });
+  expect(() => clock.advance(10_000)).toThrow('thrown');
+  session.receive(packet(0));
+  clock.advance(10_000);
+  expect(send.mock.calls.length).toBeGreaterThan(1);
 });
