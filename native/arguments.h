@@ -12,6 +12,13 @@
 
 namespace ecn_rtp {
 
+// Marks the JavaScript objects that own a T. The address sets apart the classes, and copies of this addon.
+template <typename T>
+const napi_type_tag* TagOf() {
+  static const napi_type_tag tag{0x65636e2d727470, reinterpret_cast<uintptr_t>(&tag)};
+  return &tag;
+}
+
 // Reads a call's arguments in order. Use none of them before Check() has passed.
 class Arguments {
  public:
@@ -30,6 +37,18 @@ class Arguments {
     const Napi::Value value = Next();
     Expect(value.IsFunction());
     return value;
+  }
+
+  // An object of NativeClass<T>.
+  template <typename T>
+  T* Object() {
+    const Napi::Value value = Next();
+    bool is_tagged = false;
+    void* object = nullptr;
+    Expect(value.IsObject() &&
+           napi_check_object_type_tag(info_.Env(), value, TagOf<T>(), &is_tagged) == napi_ok && is_tagged &&
+           napi_unwrap(info_.Env(), value, &object) == napi_ok);
+    return static_cast<T*>(object);
   }
 
   napi_value ArrayBuffer() {
@@ -115,6 +134,7 @@ class NativeClass {
     }
     auto object = std::make_unique<T>(env);
     if (napi_wrap(env, info.This(), object.get(), Destroy, nullptr, nullptr) == napi_ok) object.release();
+    napi_type_tag_object(env, info.This(), TagOf<T>());
     return info.This();
   }
 

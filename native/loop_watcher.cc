@@ -20,8 +20,14 @@ struct LoopWatcher::Handle final : Script {
 
   uv_handle_t* base() { return reinterpret_cast<uv_handle_t*>(&poll); }
 
-  void Call(int argument) override {
-    while (CallOnce(argument)) argument = 0;
+  void Call(int argument, const std::function<int()>& finish) override {
+    for (bool again = true; again; argument = 0) {
+      napi_callback_scope scope;
+      if (napi_open_callback_scope(env, function, context, &scope) != napi_ok) return;
+      again = CallOnce(argument);
+      if (const int last = !again && finish ? finish() : 0) again = CallOnce(last);
+      napi_close_callback_scope(env, scope);
+    }
   }
 
   bool IsWatching() const override { return owner != nullptr; }
@@ -30,7 +36,7 @@ struct LoopWatcher::Handle final : Script {
   bool CallOnce(int number) {
     napi_value argument, result;
     if (napi_create_int32(env, number, &argument) != napi_ok) return false;
-    if (napi_make_callback(env, context, function, function, 1, &argument, &result) != napi_ok) {
+    if (napi_call_function(env, function, function, 1, &argument, &result) != napi_ok) {
       return RaiseUncaught();
     }
     bool again = false;

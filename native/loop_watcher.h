@@ -2,6 +2,8 @@
 
 #include <node_api.h>
 
+#include <functional>
+
 namespace ecn_rtp {
 
 // Watches a descriptor on Node's loop, and keeps a JavaScript function for it from the garbage collector
@@ -13,7 +15,8 @@ class LoopWatcher {
    public:
     // While the function returns true or throws it is called again, with 0. Ticks and microtasks run after
     // each call, as they do between the messages of node:dgram.
-    virtual void Call(int argument) = 0;
+    // `finish` runs after the last call but before its ticks, and returns an argument for one more, or 0.
+    virtual void Call(int argument, const std::function<int()>& finish = {}) = 0;
     // False once a call has closed the watcher. Its owner may then be gone.
     virtual bool IsWatching() const = 0;
 

@@ -12,9 +12,36 @@ namespace {
 
 using Info = const Napi::CallbackInfo&;
 
+// An object, not the addon's own data: JavaScript that is loaded twice in one thread has two.
+class Memory {
+ public:
+  explicit Memory(napi_env env) : shared(std::make_shared<ThreadMemory>(env)) {}
+
+  static Napi::Value Define(Napi::Env env) {
+    using Class = NativeClass<Memory>;
+    return Class::Define(
+        env, "Memory",
+        {Class::Method<&Memory::Share>("share"), Class::Method<&Memory::SendOutbox>("sendOutbox")});
+  }
+
+  const std::shared_ptr<ThreadMemory> shared;
+
+ private:
+  void Share(Info info) {
+    Arguments args(info);
+    const napi_value exchange = args.ArrayBuffer();
+    const napi_value slots = args.ArrayBuffer();
+    if (args.Check()) shared->Share(exchange, slots);
+  }
+
+  void SendOutbox(Info) {
+    if (Exchange* exchange = shared->FindExchange()) shared->Send(exchange->outbox);
+  }
+};
+
 class Socket {
  public:
-  explicit Socket(napi_env env) : memory_(ThreadMemory::Of(env)) {}
+  explicit Socket(napi_env) {}
   ~Socket() { Release(); }
 
   static Napi::Value Define(Napi::Env env) {
@@ -44,6 +71,7 @@ class Socket {
  private:
   Napi::Value Open(Info info) {
     Arguments args(info);
+    const Memory* memory = args.Object<Memory>();
     const bool ipv6 = args.Boolean();
     const bool offload = args.Boolean();
     const napi_value callback = args.Function();
@@ -55,6 +83,7 @@ class Socket {
       socket_.Close();
       return ToNumber(info, result);
     }
+    memory_ = memory->shared;
     memory_->Add(socket_);
     return ToNumber(info, socket_.fd());
   }
@@ -138,27 +167,16 @@ class Socket {
 
   void Release() {
     watcher_.Close();
-    memory_->Remove(socket_);
+    if (memory_) memory_->Remove(socket_);
+    memory_.reset();
     socket_.Close();
   }
 
-  const std::shared_ptr<ThreadMemory> memory_;
+  std::shared_ptr<ThreadMemory> memory_;
   UdpSocket socket_;
-  SocketTurn turn_{socket_, *memory_};
+  SocketTurn turn_{socket_, memory_};
   LoopWatcher watcher_{turn_};
 };
-
-void ShareMemory(Info info) {
-  Arguments args(info);
-  const napi_value exchange = args.ArrayBuffer();
-  const napi_value slots = args.ArrayBuffer();
-  if (args.Check()) ThreadMemory::Of(info.Env())->Share(exchange, slots);
-}
-
-void SendOutbox(Info info) {
-  const auto memory = ThreadMemory::Of(info.Env());
-  if (Exchange* exchange = memory->FindExchange()) memory->Send(exchange->outbox);
-}
 
 Napi::Value ParseAddress(Info info) {
   Arguments args(info);
@@ -182,8 +200,7 @@ Napi::Value FormatAddress(Info info) {
 
 void ExportSocket(Napi::Env env, Napi::Object exports) {
   exports.Set("Socket", Socket::Define(env));
-  exports.Set("shareMemory", Napi::Function::New<ShareMemory>(env));
-  exports.Set("sendOutbox", Napi::Function::New<SendOutbox>(env));
+  exports.Set("Memory", Memory::Define(env));
   exports.Set("parseAddress", Napi::Function::New<ParseAddress>(env));
   exports.Set("formatAddress", Napi::Function::New<FormatAddress>(env));
 }

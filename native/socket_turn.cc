@@ -39,23 +39,15 @@ size_t CountDatagrams(const ReceiveReport& report) {
   return count;
 }
 
-struct Buffers {
-  explicit Buffers(const ThreadMemory& memory) : exchange(memory.FindExchange()), slots(memory.FindSlots()) {}
-
-  Exchange* exchange;
-  uint8_t* slots;
-};
-
-// Has JavaScript handle a read, and sends what it gathered meanwhile. Returns the buffers as they are then.
-Buffers Deliver(ThreadMemory& memory, Exchange& exchange, LoopWatcher::Script& script) {
-  exchange.outbox.is_held = true;
-  script.Call(kReceived);
-  const Buffers buffers(memory);
-  if (!buffers.exchange) return buffers;
-  buffers.exchange->outbox.is_held = false;
-  if (!memory.Send(buffers.exchange->outbox)) return buffers;
-  script.Call(kSent);
-  return Buffers(memory);
+// Has JavaScript handle a read, and sends what it gathered meanwhile.
+void Deliver(ThreadMemory& memory, Outbox& outbox, LoopWatcher::Script& script) {
+  outbox.is_held = true;
+  script.Call(kReceived, [&memory] {
+    Exchange* exchange = memory.FindExchange();
+    if (!exchange) return 0;
+    exchange->outbox.is_held = false;
+    return memory.Send(exchange->outbox) ? int{kSent} : 0;
+  });
 }
 
 }  // namespace
@@ -64,12 +56,14 @@ void SocketTurn::OnReady(int events, LoopWatcher::Script& script) {
   if (events & UV_WRITABLE) script.Call(kWritable);
   if (!(events & UV_READABLE) || !script.IsWatching()) return;
 
-  Buffers buffers(memory_);
+  // A listener may close the socket, which then lets go of the memory.
+  const std::shared_ptr<ThreadMemory> memory = memory_;
   size_t datagrams = 0;
   double ends_ms = 0;
-  for (bool is_guess = false; buffers.exchange;) {
-    ReceiveReport& report = buffers.exchange->report;
-    const int filled = Read(report, buffers.slots);
+  bool is_guess = false;
+  while (Exchange* exchange = memory->FindExchange()) {
+    ReceiveReport& report = exchange->report;
+    const int filled = Read(report);
     if (filled == 0) {
       if (is_guess) turns_without_guess_ = kTurnsBetweenGuesses;
       return;
@@ -77,15 +71,16 @@ void SocketTurn::OnReady(int events, LoopWatcher::Script& script) {
     if (datagrams == 0) ends_ms = report.monotonic_ms + kTurnMs;
     const bool has_time = report.monotonic_ms < ends_ms;
     datagrams += CountDatagrams(report);
-    buffers = Deliver(memory_, *buffers.exchange, script);
+    Deliver(*memory, exchange->outbox, script);
     if (filled < 0 || !script.IsWatching()) return;
     is_guess = filled < static_cast<int>(kReceiveSlots);
     if (!(is_guess ? has_time && ExpectsMore() : has_time || datagrams < kBacklogPerTurn)) return;
   }
 }
 
-int SocketTurn::Read(ReceiveReport& report, uint8_t* slots) {
-  report.filled = slots ? memory_.receive_plan().Receive(socket_.fd(), slots, report.messages) : -EFAULT;
+int SocketTurn::Read(ReceiveReport& report) {
+  uint8_t* slots = memory_->FindSlots();
+  report.filled = slots ? memory_->receive_plan().Receive(socket_.fd(), slots, report.messages) : -EFAULT;
   if (report.filled > 0) ReadClocks(report);
   return report.filled;
 }

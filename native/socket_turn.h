@@ -1,5 +1,7 @@
 #pragma once
 
+#include <memory>
+
 #include "loop_watcher.h"
 #include "thread_memory.h"
 #include "udp_socket.h"
@@ -10,16 +12,18 @@ namespace ecn_rtp {
 // here leaves one crossing into JavaScript for each read, and none back.
 class SocketTurn final : public LoopWatcher::Listener {
  public:
-  SocketTurn(UdpSocket& socket, ThreadMemory& memory) : socket_(socket), memory_(memory) {}
+  // `memory` is present whenever the socket is open.
+  SocketTurn(UdpSocket& socket, const std::shared_ptr<ThreadMemory>& memory)
+      : socket_(socket), memory_(memory) {}
 
   void OnReady(int events, LoopWatcher::Script& script) override;
 
  private:
-  int Read(ReceiveReport& report, uint8_t* slots);
+  int Read(ReceiveReport& report);
   bool ExpectsMore();
 
   UdpSocket& socket_;
-  ThreadMemory& memory_;
+  const std::shared_ptr<ThreadMemory>& memory_;
   int turns_without_guess_ = 0;
 };
 

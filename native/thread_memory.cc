@@ -5,21 +5,6 @@
 
 namespace ecn_rtp {
 
-std::shared_ptr<ThreadMemory> ThreadMemory::Of(napi_env env) {
-  using Shared = std::shared_ptr<ThreadMemory>;
-  void* data = nullptr;
-  if (napi_get_instance_data(env, &data) == napi_ok && data) return *static_cast<Shared*>(data);
-
-  const auto memory = std::make_shared<ThreadMemory>(env);
-  const auto destroy = [](napi_env, void* kept, void*) {
-    const std::unique_ptr<Shared> owned(static_cast<Shared*>(kept));
-    (*owned)->Share(nullptr, nullptr);
-  };
-  auto kept = std::make_unique<Shared>(memory);
-  if (napi_set_instance_data(env, kept.get(), destroy, nullptr) == napi_ok) kept.release();
-  return memory;
-}
-
 void ThreadMemory::Share(napi_value exchange, napi_value slots) {
   Keep(exchange_, exchange);
   Keep(slots_, slots);

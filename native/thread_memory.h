@@ -2,7 +2,6 @@
 
 #include <node_api.h>
 
-#include <memory>
 #include <vector>
 
 #include "datagram_records.h"
@@ -15,10 +14,10 @@ namespace ecn_rtp {
 // socket. The buffers are looked up for each use, so one that was detached or shrunk is merely absent.
 class ThreadMemory {
  public:
-  // Sockets keep a share, for Node may destroy them after the thread's own data.
-  static std::shared_ptr<ThreadMemory> Of(napi_env env);
-
   explicit ThreadMemory(napi_env env) : env_(env) {}
+  ThreadMemory(const ThreadMemory&) = delete;
+  ThreadMemory& operator=(const ThreadMemory&) = delete;
+  ~ThreadMemory() { Share(nullptr, nullptr); }
 
   void Share(napi_value exchange, napi_value slots);
   // Null if absent. Valid until JavaScript next runs.

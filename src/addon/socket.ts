@@ -64,13 +64,21 @@ export type SocketOption =
   | 'sendBufferSize'
   | 'ttl';
 
+/** What a thread's sockets read into and send from. */
+export interface NativeMemory {
+  /** A read that finds the slots detached reports EFAULT. */
+  share(exchange: ArrayBufferLike, slots: ArrayBufferLike): void;
+  /** Sends and empties the outbox, as the addon does after each read. */
+  sendOutbox(): void;
+}
+
 /** A negative result is an errno. No method keeps the memory that it is given. */
 export interface NativeSocket {
   /**
    * Returns the descriptor. `onEvent` gets RECEIVED, WRITABLE or SENT. While it returns true or throws, it is called
    * again with 0, after ticks and microtasks have run. It is kept from the garbage collector until `close`.
    */
-  open(ipv6: boolean, offload: boolean, onEvent: (event: number) => boolean): number;
+  open(memory: NativeMemory, ipv6: boolean, offload: boolean, onEvent: (event: number) => boolean): number;
   setsTos(): boolean;
   readsTos(): boolean;
   /** Whether GSO is in use. */
@@ -94,10 +102,7 @@ export interface NativeSocket {
 
 export interface SocketAddon {
   Socket: new () => NativeSocket;
-  /** The memory for all of this thread's sockets. A read that finds the slots detached reports EFAULT. */
-  shareMemory(exchange: ArrayBufferLike, slots: ArrayBufferLike): void;
-  /** Sends and empties the outbox, as the addon does after each read. */
-  sendOutbox(): void;
+  Memory: new () => NativeMemory;
   /** Returns whether `text` is a numeric address. The port becomes 0. */
   parseAddress(text: string, out: Int32Array): boolean;
   formatAddress(endpoint: Int32Array, asIpv6: boolean): string;

@@ -24,7 +24,7 @@ function probe(): typeof known {
   } catch {
     return { mode: undefined };
   }
-  if (socket.open(false, false, () => false) < 0) return undefined;
+  if (socket.open(new (loopAddon().Memory)(), false, false, () => false) < 0) return undefined;
   const mode = ecnModeOf(socket);
   socket.close();
   return { mode };

@@ -4,6 +4,7 @@ import { loopAddon } from '../addon/index.js';
 import {
   ENDPOINT_WORDS,
   EXCHANGE_BYTES,
+  type NativeMemory,
   type NativeSocket,
   READABLE,
   RECEIVED,
@@ -36,14 +37,21 @@ export interface ChannelFace {
   onSendError: SenderOwner['onSendError'];
 }
 
-let shared: { inbox: Inbox; outbox: Outbox } | undefined;
+interface ThreadMemory {
+  native: NativeMemory;
+  inbox: Inbox;
+  outbox: Outbox;
+}
 
-function threadMemory(): { inbox: Inbox; outbox: Outbox } {
+let shared: ThreadMemory | undefined;
+
+function threadMemory(): ThreadMemory {
   if (shared) return shared;
   const exchange = new ArrayBuffer(EXCHANGE_BYTES);
-  const outbox = new Outbox(exchange);
+  const native = new (loopAddon().Memory)();
+  const outbox = new Outbox(native, exchange);
   process.on('exit', () => outbox.flush());
-  shared = { inbox: new Inbox(exchange), outbox };
+  shared = { native, inbox: new Inbox(native, exchange), outbox };
   return shared;
 }
 
@@ -66,8 +74,11 @@ export class Channel implements SenderOwner {
   constructor(local: EndpointPeer, options: ChannelOptions, face: ChannelFace) {
     this.ipv6 = local.family === 'IPv6';
     this.#face = face;
-    const descriptor = this.native.open(this.ipv6, options.offload !== false, (event) =>
-      this.#onEvent(event),
+    const descriptor = this.native.open(
+      threadMemory().native,
+      this.ipv6,
+      options.offload !== false,
+      (event) => this.#onEvent(event),
     );
     const errno = descriptor < 0 ? descriptor : this.#bind(local, options);
     if (errno < 0) {

@@ -1,11 +1,11 @@
 import { performance } from 'node:perf_hooks';
-import { addon } from '../addon/index.js';
 import {
   INCOMING_LENGTH,
   INCOMING_SEGMENT_SIZE,
   INCOMING_TOS,
   INCOMING_WALL_CLOCK_MS,
   INCOMING_WORDS,
+  type NativeMemory,
   RECEIVE_SLOT_BYTES,
   RECEIVE_SLOTS,
   REPORT_FILLED,
@@ -57,6 +57,7 @@ export class Inbox implements ReceivedBatch {
   bytes = Buffer.alloc(SLAB_BYTES);
   offsets = new Uint32Array(RECEIVE_SLOTS * SEGMENTS_PER_TRAIN);
   lengths = new Uint32Array(RECEIVE_SLOTS * SEGMENTS_PER_TRAIN);
+  readonly #memory: NativeMemory;
   readonly #words: Int32Array;
   readonly #doubles: Float64Array;
   readonly #arrivalsMs = new Float64Array(RECEIVE_SLOTS);
@@ -67,10 +68,11 @@ export class Inbox implements ReceivedBatch {
   #peer: Peer | undefined;
   #peerSlot = -1;
 
-  constructor(exchange: ArrayBuffer) {
+  constructor(memory: NativeMemory, exchange: ArrayBuffer) {
+    this.#memory = memory;
     this.#words = new Int32Array(exchange, 0, REPORT_WORDS);
     this.#doubles = new Float64Array(exchange, 0, REPORT_WORDS / 2);
-    addon().shareMemory(exchange, this.bytes.buffer);
+    memory.share(exchange, this.bytes.buffer);
   }
 
   /** Indexes what the addon has just read. Returns 0 or a negated errno. */
@@ -118,7 +120,7 @@ export class Inbox implements ReceivedBatch {
   #replaceLostSlab(): boolean {
     if (this.bytes.length > 0) return false;
     this.bytes = Buffer.alloc(SLAB_BYTES);
-    addon().shareMemory(this.#words.buffer, this.bytes.buffer);
+    this.#memory.share(this.#words.buffer, this.bytes.buffer);
     return true;
   }
 

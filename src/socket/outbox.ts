@@ -1,5 +1,5 @@
-import { addon } from '../addon/index.js';
 import {
+  type NativeMemory,
   NO_RECORD,
   NOT_TRIED,
   OUTBOX_BYTES,
@@ -58,6 +58,7 @@ export function writeRecord(
  * together. No user code runs while it is flushed.
  */
 export class Outbox {
+  readonly #memory: NativeMemory;
   readonly #header: Int32Array;
   readonly #records: Int32Array;
   readonly #bytes: Uint8Array;
@@ -69,7 +70,8 @@ export class Outbox {
   #usedBytes = 0;
   #scheduled = false;
 
-  constructor(exchange: ArrayBuffer) {
+  constructor(memory: NativeMemory, exchange: ArrayBuffer) {
+    this.#memory = memory;
     const words = new Int32Array(exchange, 4 * REPORT_WORDS);
     this.#header = words.subarray(0, OUTBOX_HEADER_WORDS);
     this.#records = words.subarray(
@@ -132,7 +134,7 @@ export class Outbox {
   }
 
   flush(): void {
-    if (this.#header[OUTBOX_COUNT] > 0) addon().sendOutbox();
+    if (this.#header[OUTBOX_COUNT] > 0) this.#memory.sendOutbox();
     this.settle();
   }
 

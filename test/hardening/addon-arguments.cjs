@@ -12,11 +12,12 @@ const isRefusal = (error) => error instanceof TypeError && /^ERR_INVALID_ARG_/.t
 /** Every function of the addon that takes arguments, with good ones. */
 function everyCall() {
   const socket = () => new (addon().Socket)();
+  const memory = () => new (addon().Memory)();
   const timer = () => new (addon().Timer)();
   const endpoint = new Int32Array(6);
   const { bytes, offsets, lengths } = batchOf(Uint8Array.from(RECEIVER_REPORT));
   return [
-    [socket, 'open', false, true, () => false],
+    [socket, 'open', memory(), false, true, () => false],
     [socket, 'bind', endpoint],
     [socket, 'connect', endpoint],
     [socket, 'localEndpoint', endpoint],
@@ -30,7 +31,7 @@ function everyCall() {
     [timer, 'open', () => {}],
     [timer, 'arm', 1],
     [timer, 'keepAlive', false],
-    [addon, 'shareMemory', new ArrayBuffer(8), new ArrayBuffer(8)],
+    [memory, 'share', new ArrayBuffer(8), new ArrayBuffer(8)],
     [addon, 'parseAddress', HOST, endpoint],
     [addon, 'formatAddress', endpoint, true],
     [addon, 'indexRtcp', bytes, offsets, lengths, 1, 0, new Uint32Array(7)],
@@ -55,8 +56,10 @@ function forEachReplacement(replacements, check) {
   }
 }
 
-const typeOf = (value) =>
-  ArrayBuffer.isView(value) || value instanceof ArrayBuffer ? value.constructor.name : typeof value;
+function typeOf(value) {
+  if (ArrayBuffer.isView(value) || value instanceof ArrayBuffer) return value.constructor.name;
+  return typeof value;
+}
 
 function shrunk(Type, length, options) {
   const view = resizable(Type, length, options);
@@ -83,18 +86,20 @@ module.exports = {
       ],
       ...[new ArrayBuffer(64), new DataView(new ArrayBuffer(64)), Object.create(Uint8Array.prototype)],
       ...arrays.map((Type) => new Type(64)),
+      ...[new (addon().Timer)(), Object.create(addon().Memory.prototype)],
     ];
     forEachReplacement(
-      (good) => values.filter((value) => typeOf(value) !== typeOf(good)),
+      (good) => values.filter((value) => typeOf(good) === 'object' || typeOf(value) !== typeOf(good)),
       (call, where) => assert.throws(call, isRefusal, where),
     );
   },
 
   'refuses a wrong receiver'() {
-    const { Socket, Timer } = addon();
+    const { Memory, Socket, Timer } = addon();
     for (const [Class, Other] of [
       [Socket, Timer],
       [Timer, Socket],
+      [Memory, Socket],
     ]) {
       assert.throws(() => Class(), TypeError);
       for (const method of Object.getOwnPropertyNames(Class.prototype)) {
@@ -162,9 +167,10 @@ module.exports = {
     const words = new Int32Array(layout.EXCHANGE_BYTES / 4);
     const outbox = words.subarray(layout.REPORT_WORDS);
     const records = outbox.subarray(layout.OUTBOX_HEADER_WORDS);
-    addon().shareMemory(words.buffer, new ArrayBuffer(0));
+    const memory = new (addon().Memory)();
+    memory.share(words.buffer, new ArrayBuffer(0));
     const socket = new (addon().Socket)();
-    const descriptor = socket.open(false, true, () => false);
+    const descriptor = socket.open(memory, false, true, () => false);
     socket.close();
     const word = fc.oneof(fc.constantFrom(-1, 0, descriptor), fc.integer());
     const property = fc.property(
@@ -174,7 +180,7 @@ module.exports = {
         records.set(given);
         records[layout.OUTGOING_STATUS] = layout.NOT_TRIED;
         outbox[layout.OUTBOX_COUNT] = count;
-        addon().sendOutbox();
+        memory.sendOutbox();
         assert.equal(getSystemErrorName(records[layout.OUTGOING_STATUS]), 'EBADF');
       },
     );
@@ -199,13 +205,14 @@ module.exports = {
       const buffers = sizes.map((bytes) => new ArrayBuffer(bytes)).with(which, buffer);
       const results = [];
       const socket = new (addon().Socket)();
-      socket.open(false, true, () => void results.push(new Int32Array(buffers[0])[REPORT_FILLED]));
+      const memory = new (addon().Memory)();
+      socket.open(memory, false, true, () => void results.push(new Int32Array(buffers[0])[REPORT_FILLED]));
       const endpoint = new Int32Array(6);
       addon().parseAddress(HOST, endpoint);
       socket.bind(endpoint);
       socket.localEndpoint(endpoint);
       socket.watch(READABLE);
-      addon().shareMemory(...buffers);
+      memory.share(...buffers);
       spoil(buffer);
       await new Promise((resolve) => sender.send('a', endpoint[4], HOST, resolve));
       await nextTurn();

@@ -188,7 +188,7 @@ module.exports = {
     (() => {
       for (let i = 0; i < 20; i++) {
         const [socket, timer] = [new (addon().Socket)(), new (addon().Timer)()];
-        socket.open(false, true, ignore);
+        socket.open(new (addon().Memory)(), false, true, ignore);
         // An unbound socket is always writable, so it is called on every turn.
         socket.watch(load('addon/socket').WRITABLE);
         timer.open(ignore);

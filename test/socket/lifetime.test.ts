@@ -57,6 +57,36 @@ it.each([
     '1',
   ],
   [
+    "sends a listener's answer before the ticks that follow it",
+    `const socket = open().on('batch', ({ count }) => { console.log(count); socket.close(); });
+     child_process.spawnSync(process.execPath, ['-e', ${JSON.stringify(prelude)} + \`
+       const own = open().on('batch', () => {
+         process.nextTick(() => process.kill(process.pid, 'SIGKILL'));
+         ping(own, \${socket.address().port});
+       });
+       ping(own, own.address().port);\`]);`,
+    '1',
+  ],
+  [
+    'goes on after a tick that follows a listener has thrown',
+    `process.on('uncaughtException', (error) => console.log(error.message));
+     const socket = load('socket/create-socket').createSocket('udp4', (message) => {
+       if (message == 'b') socket.close();
+       process.nextTick(() => { throw new Error(message); });
+     });
+     socket.bind(0, '127.0.0.1', () => { for (const m of 'ab') socket.send(m, socket.address().port, '127.0.0.1'); });`,
+    'a\nb',
+  ],
+  [
+    'keeps the sockets of both copies working when the JavaScript is loaded twice',
+    `const first = open();
+     for (const name of Object.keys(require.cache)) if (name.endsWith('.js')) delete require.cache[name];
+     const second = open().on('batch', () => ping(second, first.address().port));
+     first.on('batch', ({ count }) => { console.log(count, first.constructor === second.constructor); first.close(); second.close(); });
+     ping(first, second.address().port);`,
+    '1 false',
+  ],
+  [
     'keeps an open socket from the garbage collector',
     `const port = open().on('batch', function () { console.log('alive'); this.close(); }).address().port;
      setImmediate(() => { gc(); ping(open().unref(), port); });`,
@@ -93,7 +123,7 @@ it.each([
      const gone = new Int32Array(12);
      structuredClone(gone, { transfer: [gone.buffer] });
      const calls = [() => socket.open(), () => socket.bind('x'), () => socket.send(Buffer.alloc(1), gone, 0),
-       () => load('addon/index').addon().shareMemory(gone, gone)];
+       () => new (load('addon/index').addon().Memory)().share(gone, gone)];
      console.log(calls.map((call) => { try { call(); } catch (error) { return error.name; } }).join());
      console.log(util.getSystemErrorName(socket.send(Buffer.alloc(1), new Int32Array(12).fill(9), 0)));`,
     'TypeError,TypeError,TypeError,TypeError\nEFAULT',
