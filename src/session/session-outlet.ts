@@ -19,6 +19,7 @@ export class SessionOutlet implements Outlet {
   #pending: PendingEvent[] | undefined;
   #isEmitting = false;
   #wakeAt = Infinity;
+  #hasWakeMoved = false;
 
   constructor(
     session: Session,
@@ -40,7 +41,7 @@ export class SessionOutlet implements Outlet {
   wakeBy(at: number): void {
     if (!(at < this.#wakeAt)) return;
     this.#wakeAt = at;
-    this.#timer.set(at);
+    this.#hasWakeMoved = true;
   }
 
   /** The timer has fired. */
@@ -50,6 +51,7 @@ export class SessionOutlet implements Outlet {
 
   stopWaking(): void {
     this.#wakeAt = -Infinity;
+    this.#hasWakeMoved = false;
     this.#timer.set(Infinity);
   }
 
@@ -67,8 +69,12 @@ export class SessionOutlet implements Outlet {
     if (stream) this.#queue([stream as EventEmitter, name, value, undefined]);
   }
 
-  /** Lets the listeners run. A packet is the step's last event, and most often its only one. */
+  /** Sets the timer, then lets the listeners run. A packet is the step's last event, and most often its only one. */
   release(packet?: RtpPacket): void {
+    if (this.#hasWakeMoved) {
+      this.#hasWakeMoved = false;
+      this.#timer.set(this.#wakeAt);
+    }
     if (packet === undefined && this.#pending === undefined) return;
     const isNext = !this.#isEmitting && this.#pending === undefined;
     if (packet && !isNext) this.emit('rtp', packet);

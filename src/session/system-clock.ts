@@ -5,6 +5,8 @@ import type { Clock, Timer } from './clock.js';
 import { TimerQueue } from './timer-queue.js';
 
 const STALL_MS = 50;
+/** Taken now, for a tick that the fake timers of a test drop would stop every later session. */
+const { nextTick } = process;
 
 /** Real time. All of a thread's sessions share it, and with it one system timer. */
 class SystemClock implements Clock {
@@ -54,10 +56,10 @@ class SystemClock implements Clock {
     this.#armedFor = at;
   }
 
-  /** Feedback that a packet has made due then leaves with the answers to the same read, and needs no alarm. */
+  /** Feedback that a packet has made due then needs no alarm, and finds its session still in the cache. */
   #wakeInThisTick(): void {
     this.#isWaking = true;
-    process.nextTick(this.#wake);
+    nextTick(this.#wake);
   }
 
   /** After a stall, feedback waits in the sockets. It is read first, or timeouts would blame the path. */

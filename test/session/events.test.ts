@@ -66,3 +66,16 @@ it('reports again with the next packet, after its transport has thrown from the 
   clock.advance(10_000);
   expect(send.mock.calls.length).toBeGreaterThan(1);
 });
+
+it('sets its timer only once a step is over', () => {
+  const steps = [];
+  const clock = {
+    now: () => 0,
+    epochMs: 0,
+    random: () => 0.5,
+    createTimer: () => ({ set: () => steps.push('timer') }),
+  };
+  const session = new Session({ send: (_, __, kind) => steps.push(kind) }, { clock, controller: 'fixed' });
+  session.addStream({ payloadType: 0, clockRate: 8000 }).send(Buffer.alloc(1), { timestamp: 0 });
+  expect(steps).toEqual(['timer', 'rtp', 'timer']);
+});
