@@ -2,16 +2,17 @@
 
 #include <cerrno>
 #include <cmath>
+#include <new>
 
 namespace ecn_rtp {
 namespace {
 
-Incoming Describe(const platform::Message& message, const SocketAddress& from) {
+void Describe(const platform::Message& message, const SocketAddress& from, Incoming& incoming) {
   const msghdr& header = message.header;
   const ControlData control = DecodeControl(
       platform::Layout(), static_cast<const uint8_t*>(header.msg_control), header.msg_controllen);
-  Incoming incoming{};
-  incoming.from = Endpoint::From(from);
+  // In place: a copy of what was just written in smaller pieces stalls the processor.
+  new (&incoming.from) Endpoint(Endpoint::From(from));
   incoming.length = message.length;
   incoming.segment_size = control.segment_size.value_or(0);
   // What is left of a truncated int could pass for a byte.
@@ -21,7 +22,6 @@ Incoming Describe(const platform::Message& message, const SocketAddress& from) {
   if ((header.msg_flags & MSG_TRUNC) && control.segment_size) {
     incoming.length -= incoming.length % incoming.segment_size;
   }
-  return incoming;
 }
 
 }  // namespace
@@ -38,7 +38,7 @@ int ReceivePlan::Receive(int fd, uint8_t* slots, Incoming* messages) {
   const int count = platform::ReceiveMessages(fd, messages_, kReceiveSlots);
   if (count == -EAGAIN || count == -EINTR) return 0;
   for (int i = 0; i < count; i++) {
-    messages[i] = Describe(messages_[i], parts_[i].name);
+    Describe(messages_[i], parts_[i].name, messages[i]);
     Prepare(static_cast<size_t>(i));
   }
   return count;

@@ -133,7 +133,8 @@ export class Inbox implements ReceivedBatch {
     let left = this.#words[recordOf(slot) + INCOMING_LENGTH];
     const segmentBytes = this.#words[recordOf(slot) + INCOMING_SEGMENT_SIZE] || left;
     let offset = slot * RECEIVE_SLOT_BYTES;
-    while (this.count + Math.ceil(left / (segmentBytes || 1)) >= this.#slots.length) this.#growIndex();
+    const datagrams = left > segmentBytes ? Math.ceil(left / segmentBytes) : 1;
+    while (this.count + datagrams > this.#slots.length) this.#growIndex();
     const { offsets, lengths } = this;
     const slots = this.#slots;
     let { count } = this;
