@@ -123,6 +123,7 @@ void UdpSocket::AvoidTrains(int error, uint32_t segment_bytes) {
 
 // A control message costs the kernel time, so the socket takes on the TOS byte that most of its datagrams
 // have. This is Boyer and Moore's majority vote, with a lead that is long enough to pay for the system call.
+// The first datagram of each send votes for all of it, which can cost speed but never a mark.
 void UdpSocket::VoteForTos(uint32_t tos, size_t datagrams) {
   const int votes = static_cast<int>(datagrams);
   tos_lead_ = std::min(tos_lead_ + (tos == leading_tos_ ? votes : -votes), kDecisiveLead);
