@@ -9,6 +9,7 @@ const VIDEO = { payloadType: 96, clockRate: 90_000 };
 const DEFAULT_PATH = { delayMs: 50, queueMs: 300 };
 const CAMERA = { framesPerSecond: 30, sizeVariation: 0.05 };
 const MEDIA_RANGE = { minBitsPerSecond: 150_000, maxBitsPerSecond: 1.5 * MBIT };
+const WIDE_RANGE = { ...MEDIA_RANGE, maxBitsPerSecond: 3 * MBIT };
 
 export const jainIndex = (rates) =>
   rates.reduce((sum, rate) => sum + rate) ** 2 /
@@ -95,7 +96,7 @@ class Testbed {
 export const rfc8867 = {
   '5.1 variable capacity'(name, path) {
     const bed = new Testbed(path);
-    bed.addMedia(name, { limits: { ...MEDIA_RANGE, maxBitsPerSecond: 3 * MBIT } });
+    bed.addMedia(name, { limits: WIDE_RANGE });
     return bed.measureSteps([
       [40, 1],
       [60, 2.5],
@@ -106,8 +107,7 @@ export const rfc8867 = {
 
   '5.2 variable capacity, two flows'(name, path) {
     const bed = new Testbed(path);
-    for (let i = 0; i < 2; i++)
-      bed.addMedia(name, { limits: { ...MEDIA_RANGE, maxBitsPerSecond: 3 * MBIT } });
+    for (let i = 0; i < 2; i++) bed.addMedia(name, { limits: WIDE_RANGE });
     return bed.measureSteps([
       [25, 4],
       [50, 2],
@@ -119,7 +119,6 @@ export const rfc8867 = {
 
   '5.3 congested feedback'(name, path) {
     const bed = new Testbed(path);
-    const limits = { ...MEDIA_RANGE, maxBitsPerSecond: 3 * MBIT };
     for (const [at, capacity] of [
       [0, 2],
       [35, 0.8],
@@ -129,8 +128,8 @@ export const rfc8867 = {
         .createTimer(() => Object.assign(bed.backward.conditions, { bitsPerSecond: capacity * MBIT }))
         .set(1000 * at);
     }
-    bed.addMedia(name, { limits });
-    bed.addMedia(name, { limits, isReversed: true });
+    bed.addMedia(name, { limits: WIDE_RANGE });
+    bed.addMedia(name, { limits: WIDE_RANGE, isReversed: true });
     return bed.measureSteps([
       [20, 2],
       [40, 1],

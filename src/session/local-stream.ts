@@ -69,10 +69,10 @@ export class LocalStream {
     );
   }
 
-  record(header: RtpHeader, mark: Ecn, waitedMs: number, now: number): void {
+  record(header: RtpHeader, mark: Ecn, waitedMs: number): void {
     if (header.timestamp !== this.#timestamp) {
       this.#timestamp = header.timestamp;
-      this.#timestampAt = now - waitedMs;
+      this.#timestampAt = header.at - waitedMs;
     }
     this.packets++;
     this.#payloadBytes += header.payloadBytes;
@@ -80,7 +80,7 @@ export class LocalStream {
     if (mark === Ecn.Ect0) this.#ect0++;
     else if (mark === Ecn.Ect1) this.#ect1++;
     this.waitedMs += waitedMs;
-    this.lastSentAt = now;
+    this.lastSentAt = header.at;
   }
 
   onReport({ block, ecn }: StreamReport, rttMs: number | undefined): void {

@@ -185,7 +185,7 @@ export class Outbound {
     const { ecn } = this;
     if (this.feedback?.isOverdue(now)) ecn?.suspect(ecn.solePeer);
     const mark = ecn?.mark(stream.ssrc, header.sequence, now) ?? Ecn.NotEct;
-    stream.record(header, mark, waitedMs, now);
+    stream.record(header, mark, waitedMs);
     // The statistics leave SRTP's tag out, but the path carries it.
     header.packetBytes = datagram.length;
     this.feedback?.history.record(header);

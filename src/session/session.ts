@@ -210,19 +210,15 @@ export class Session extends EventEmitter<SessionEvents> {
   }
 
   /** Ends a step: sets the timer, then lets the listeners run. */
-  #settle(): void {
-    this.#setTimer();
-    this.#outlet.release();
+  #settle(received?: RtpPacket): void {
+    this.#outlet.wakeBy(this.#engine.nextDeadline);
+    this.#hasTimer = true;
+    this.#outlet.release(received);
   }
 
   /** Ends the step of an RTP packet. The engines that it touched have told their deadlines already. */
   #settleMedia(received?: RtpPacket): void {
-    if (!this.#hasTimer) this.#setTimer();
-    this.#outlet.release(received);
-  }
-
-  #setTimer(): void {
-    this.#outlet.wakeBy(this.#engine.nextDeadline);
-    this.#hasTimer = true;
+    if (this.#hasTimer) this.#outlet.release(received);
+    else this.#settle(received);
   }
 }

@@ -1,8 +1,7 @@
 import { expect, it, vi } from 'vitest';
 import { Ecn, Session } from '../../src/index.js';
 import { VirtualClock } from '../../src/testing/index.js';
-
-const packet = (sequence, ssrc = 7) => Buffer.of(0x80, 96, 0, sequence, 0, 0, 0, 0, 0, 0, 0, ssrc);
+import { rtpPacket } from '../support/rtp.js';
 
 function open(options = {}) {
   const transport = { send() {}, ecnMode: 'setread' };
@@ -17,17 +16,17 @@ function open(options = {}) {
 it('tells what a packet brought about before the packet itself', () => {
   const { session, heard } = open();
   for (const [sequence, ecn] of [Ecn.Ect0, Ecn.Ect0, Ecn.Ce].entries())
-    session.receive(packet(sequence), { ecn });
+    session.receive(rtpPacket({ sequence }), { ecn });
   expect(heard).toEqual([0, 'joined', 1, '1 CE', 2]);
 });
 
 it('lets a listener finish before the events that it causes', () => {
   const { session, heard } = open();
   session.once('rtp', () => {
-    session.receive(packet(1));
+    session.receive(rtpPacket({ sequence: 1 }));
     heard.push('finished');
   });
-  session.receive(packet(0));
+  session.receive(rtpPacket({ sequence: 0 }));
   expect(heard).toEqual([0, 'finished', 'joined', 1]);
 });
 
@@ -36,21 +35,21 @@ it('keeps the events that a throwing listener held up, in their order', () => {
   session.once('member', () => {
     throw new Error('thrown');
   });
-  session.receive(packet(0));
-  expect(() => session.receive(packet(1))).toThrow('thrown');
-  session.receive(packet(2));
+  session.receive(rtpPacket({ sequence: 0 }));
+  expect(() => session.receive(rtpPacket({ sequence: 1 }))).toThrow('thrown');
+  session.receive(rtpPacket({ sequence: 2 }));
   expect(heard).toEqual([0, 'joined', 1, 2]);
 });
 
 it('is not confused by an SRTP hook that feeds another session', () => {
   const other = open();
   const pass = (bytes) => {
-    other.session.receive(packet(99, 8));
+    other.session.receive(rtpPacket({ sequence: 99, ssrc: 8 }));
     return bytes;
   };
   const srtp = { protectRtp: pass, protectRtcp: pass, unprotectRtp: pass, unprotectRtcp: pass };
   const { session, heard } = open({ srtp });
-  session.receive(packet(1));
+  session.receive(rtpPacket({ sequence: 1 }));
   session.addStream({ payloadType: 96, clockRate: 8000 }).send(Buffer.alloc(5), { timestamp: 0 });
   expect([heard, session.getStats().outbound[0].bytesSent]).toEqual([[1], 5]);
 });
@@ -62,7 +61,7 @@ it('reports again with the next packet, after its transport has thrown from the 
   });
   const session = new Session({ send }, { clock, feedback: 'none' });
   expect(() => clock.advance(10_000)).toThrow('thrown');
-  session.receive(packet(0));
+  session.receive(rtpPacket({ sequence: 0 }));
   clock.advance(10_000);
   expect(send.mock.calls.length).toBeGreaterThan(1);
 });
