@@ -38,24 +38,24 @@ export class RtcpTimeout {
     this.#patienceMs = this.#bounded(INTERVALS * settings.minTdr);
   }
 
-  get #limitMs(): number {
+  #limitMs(): number {
     const { rules, Td } = this.#settings;
     return Math.max(rules.rtcpTimeoutIntervals * Math.max(Td, MIN_TD_MS), this.#patienceMs);
   }
 
   get deadline(): number {
-    return this.#waitsForPacket ? Infinity : Math.max(this.#dueAt, this.#postponedTo);
+    return this.#waitsForPacket ? Infinity : Math.max(this.#dueAt(), this.#postponedTo);
   }
 
-  get #dueAt(): number {
-    return this.#silentSince + (this.#owesWarning ? 0.5 : 1) * this.#limitMs;
+  #dueAt(): number {
+    return this.#silentSince + (this.#owesWarning() ? 0.5 : 1) * this.#limitMs();
   }
 
   get silentSince(): number {
     return this.#silentSince;
   }
 
-  get #owesWarning(): boolean {
+  #owesWarning(): boolean {
     return this.#settings.warns && this.#warnedOf !== this.#silentSince;
   }
 
@@ -101,21 +101,21 @@ export class RtcpTimeout {
       this.#waitsForPacket = true;
       return undefined;
     }
-    if (now < this.#dueAt + deafMs) {
+    if (now < this.#dueAt() + deafMs) {
       this.#postponedTo = now + RECHECK_MS;
       return undefined;
     }
-    if (now < this.#silentSince + deafMs + this.#limitMs) {
+    if (now < this.#silentSince + deafMs + this.#limitMs()) {
       this.#warnedOf = this.#silentSince;
       return 'warning';
     }
     const silentMs = now - this.#silentSince;
     this.#silentSince = Infinity;
-    return { breaker: 'rtcp-timeout', silentMs, limitMs: this.#limitMs, holdOffMs: this.#limitMs };
+    return { breaker: 'rtcp-timeout', silentMs, limitMs: this.#limitMs(), holdOffMs: this.#limitMs() };
   }
 
   level(now: number): number {
-    return now - this.#lastSentAt > PAUSE_MS ? 0 : Math.max(0, now - this.#silentSince) / this.#limitMs;
+    return now - this.#lastSentAt > PAUSE_MS ? 0 : Math.max(0, now - this.#silentSince) / this.#limitMs();
   }
 
   /** A call on hold, or a freeze of our own, is not the path's fault. A slow sender must still time out, though. */

@@ -81,7 +81,7 @@ export class Pacer<T extends PacedPacket = PacedPacket> {
   get nextDeadline(): number {
     const controllerAt = this.#options.controller.nextDeadline ?? Infinity;
     if (this.#queue.bytes === 0) return controllerAt;
-    let deadline = Math.min(controllerAt, this.#sendAt);
+    let deadline = Math.min(controllerAt, this.#sendAt());
     for (const { expiresAt } of this.#lanes.values()) deadline = Math.min(deadline, expiresAt);
     return deadline;
   }
@@ -99,7 +99,7 @@ export class Pacer<T extends PacedPacket = PacedPacket> {
       return;
     }
     // Time spent with nothing to send earns neither a burst nor a larger share.
-    if (this.#queue.bytes === 0 && this.#dueAt < now) {
+    if (this.#queue.bytes === 0 && this.#dueAt() < now) {
       this.#lastDueAt = now;
       this.#lastBytes = 0;
     }
@@ -112,9 +112,9 @@ export class Pacer<T extends PacedPacket = PacedPacket> {
 
   #sendDue(now: number): void {
     const { controller } = this.#options;
-    for (let lane = this.#next(now); lane && this.#sendAt <= now; lane = this.#next(now)) {
+    for (let lane = this.#next(now); lane && this.#sendAt() <= now; lane = this.#next(now)) {
       const { packet, queuedAt } = lane.take(now);
-      this.#lastDueAt = Math.max(this.#dueAt, now - CATCH_UP_MS);
+      this.#lastDueAt = Math.max(this.#dueAt(), now - CATCH_UP_MS);
       this.#lastBytes = packet.bytes;
       if (lane !== this.#lanes.get(RESENDS)) this.#service = lane.service;
       lane.service += packet.bytes / lane.priority;
@@ -134,19 +134,19 @@ export class Pacer<T extends PacedPacket = PacedPacket> {
   }
 
   /** What leaves early is paid for by the packets after it, as `#lastDueAt` keeps to the pace. */
-  get #sendAt(): number {
-    const dueAt = this.#dueAt;
-    const urgentAt = this.#oldestAt + URGENT_SHARE * this.#queue.frameIntervalMs;
+  #sendAt(): number {
+    const dueAt = this.#dueAt();
+    const urgentAt = this.#oldestAt() + URGENT_SHARE * this.#queue.frameIntervalMs;
     return clamp(urgentAt, dueAt - (this.#options.controller.maxBurstMs ?? 0), dueAt);
   }
 
-  get #oldestAt(): number {
+  #oldestAt(): number {
     let oldestAt = Infinity;
     for (const lane of this.#lanes.values()) oldestAt = Math.min(oldestAt, lane.oldestAt);
     return oldestAt;
   }
 
-  get #dueAt(): number {
+  #dueAt(): number {
     const bitsPerSecond = this.unreserved(this.#options.controller.pacingBitsPerSecond);
     return bitsPerSecond > 0 ? this.#lastDueAt + (8000 * this.#lastBytes) / bitsPerSecond : Infinity;
   }

@@ -84,7 +84,7 @@ export class Socket extends SocketBase<AnyEvents> {
     this.#core = core;
     this.#options = readOptions(options as SocketOptions | SocketType);
     this.type = this.#options.type;
-    core.bindForMembership = () => core.channel ?? this.#bindTo(0, this.#wildcard);
+    core.bindForMembership = () => core.channel ?? this.#bindTo(0, this.#wildcard());
     if (typeof listener === 'function') this.on('message', listener);
     if (this.#options.signal) this.#closeOn(this.#options.signal);
     if (newSockets.hasSubscribers) newSockets.publish({ socket: this });
@@ -115,7 +115,7 @@ export class Socket extends SocketBase<AnyEvents> {
     if (typeof callback === 'function') afterBind(this, () => callback.call(this));
     if (adopted) this.#listen();
     else {
-      this.#lookup(address || this.#wildcard, (error, ip) => {
+      this.#lookup(address || this.#wildcard(), (error, ip) => {
         if (this.#core.isClosed) return;
         let channel: Channel;
         try {
@@ -138,7 +138,7 @@ export class Socket extends SocketBase<AnyEvents> {
     if (typeof options !== 'object' || options === null || Array.isArray(options))
       throw invalidType('options', 'an object', options);
     const port = checkPort(options.port ?? 0, 0);
-    const channel = this.#bindTo(port, checkNumeric('options.address', options.address || this.#wildcard));
+    const channel = this.#bindTo(port, checkNumeric('options.address', options.address || this.#wildcard()));
     this.#binding = 'bound';
     channel.whenReady(() => this.#emitSoon('listening'));
     return this.address();
@@ -174,7 +174,7 @@ export class Socket extends SocketBase<AnyEvents> {
     if (this.#core.isClosed) throw notRunning();
     const remotePort = checkPort(port);
     if (this.#connecting || this.#remote) throw alreadyConnected();
-    const ip = checkNumeric('address', (address ?? '') === '' ? this.#loopback : address);
+    const ip = checkNumeric('address', (address ?? '') === '' ? this.#loopback() : address);
     if (this.#binding !== 'bound') this.bindSync();
     // On node:dgram the reason for a failure comes too late.
     let failure: Error | undefined;
@@ -244,16 +244,16 @@ export class Socket extends SocketBase<AnyEvents> {
   }
 
   /** An adopted IPv4 descriptor overrules the type, or the socket could not answer what it receives. */
-  get #ipv6(): boolean {
+  #ipv6(): boolean {
     return this.type === 'udp6' && (this.#core.channel?.ipv6 ?? true);
   }
 
-  get #wildcard(): string {
-    return this.#ipv6 ? '::' : '0.0.0.0';
+  #wildcard(): string {
+    return this.#ipv6() ? '::' : '0.0.0.0';
   }
 
-  get #loopback(): string {
-    return this.#ipv6 ? '::1' : '127.0.0.1';
+  #loopback(): string {
+    return this.#ipv6() ? '::1' : '127.0.0.1';
   }
 
   #checkUnbound(): void {
@@ -272,19 +272,19 @@ export class Socket extends SocketBase<AnyEvents> {
 
   #lookup(host: string | undefined, callback: LookupCallback): void {
     const lookup: Lookup = this.#options.lookup ?? dns.lookup;
-    lookup(host || this.#loopback, (this.#ipv6 ? 6 : 4) as Parameters<Lookup>[1], callback);
+    lookup(host || this.#loopback(), (this.#ipv6() ? 6 : 4) as Parameters<Lookup>[1], callback);
   }
 
   /** As in node:dgram, a udp6 socket takes an IPv4 address only in its mapped form. An adopted one may be of either type. */
   #peer(port: number, ip: unknown): EndpointPeer | undefined {
-    if (typeof ip !== 'string' || (this.#ipv6 && !ip.includes(':'))) return undefined;
-    return parsePeer(port, ip, this.#core.channel?.ipv6 ?? this.#ipv6);
+    if (typeof ip !== 'string' || (this.#ipv6() && !ip.includes(':'))) return undefined;
+    return parsePeer(port, ip, this.#core.channel?.ipv6 ?? this.#ipv6());
   }
 
   #bindTo(port: number, ip: string): Channel {
     const { channel } = this.#core;
     // Joining a group has bound the socket already, to a port of the system's choice.
-    if (channel && port === 0 && ip === this.#wildcard) return channel;
+    if (channel && port === 0 && ip === this.#wildcard()) return channel;
     const local = this.#peer(port, ip);
     if (!local || channel) throw systemError(EINVAL, 'bind', ip, port);
     return this.#open(local);
@@ -344,7 +344,7 @@ export class Socket extends SocketBase<AnyEvents> {
     const known =
       port === undefined
         ? this.#remote
-        : !this.#options.lookup && this.#peer(port, address || this.#loopback);
+        : !this.#options.lookup && this.#peer(port, address || this.#loopback());
     if (known) {
       this.#transmit(request, known, tos);
       return;

@@ -37,7 +37,7 @@ export class ReceivedStream {
     const isEvent =
       isNewType &&
       header.payloadBytes === EVENT_BYTES &&
-      this.#isAudio &&
+      this.#isAudio() &&
       !isStaticAudioType(header.payloadType);
     if (isNewType && !isEvent) {
       this.#payloadType = header.payloadType;
@@ -58,20 +58,20 @@ export class ReceivedStream {
 
   /** Since its last report block. */
   get fractionLost(): number {
-    const expected = this.#expected - this.#expectedBefore;
+    const expected = this.#expected() - this.#expectedBefore;
     const lost = expected - this.unreportedPackets;
     return lost > 0 ? lost / expected : 0;
   }
 
   takeReportBlock(lastSr: { stamp: number; at: number } | undefined, now: number): ReportBlock {
     const fractionLost = Math.min(255, Math.floor(256 * this.fractionLost));
-    this.#expectedBefore = this.#expected;
+    this.#expectedBefore = this.#expected();
     this.#receivedBefore = this.counter.packets;
     this.lastReportedAt = now;
     return {
       ssrc: this.ssrc,
       fractionLost,
-      cumulativeLost: this.#expected - this.counter.packets,
+      cumulativeLost: this.#expected() - this.counter.packets,
       highestSequence: this.counter.highestSequence,
       jitter: ((this.jitter.jitterMs * this.#clockRate) / 1000) >>> 0,
       lastSr: lastSr?.stamp ?? 0,
@@ -79,11 +79,11 @@ export class ReceivedStream {
     };
   }
 
-  get #isAudio(): boolean {
+  #isAudio(): boolean {
     return this.#clockRate > 0 && looksLikeAudio(this.#payloadType, this.#clockRate);
   }
 
-  get #expected(): number {
+  #expected(): number {
     return this.counter.packets - this.counter.duplicates + this.counter.lost;
   }
 }

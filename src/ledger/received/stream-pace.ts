@@ -32,7 +32,7 @@ export class StreamPace {
     this.#at = at;
     this.#windowPackets += packets;
     if (at - this.#windowAt < WINDOW_MS) return;
-    this.#peakPacketsPerMs = Math.max(PEAK_DECAY * this.#peakPacketsPerMs, this.#packetsPerMs);
+    this.#peakPacketsPerMs = Math.max(PEAK_DECAY * this.#peakPacketsPerMs, this.#packetsPerMs());
     this.#windowAt = at;
     this.#windowPackets = 0;
   }
@@ -56,10 +56,10 @@ export class StreamPace {
     if (ticks <= 0 || !this.fits(packet, 0)) return false;
     // A queue that empties after a stall hides the gap from the clock, but not from the timestamps.
     const gapMs = Math.max(packet.at - this.#at, (1000 * ticks) / defaultClockRate(packet.payloadType));
-    return packets <= SPEED_UP * Math.max(this.#peakPacketsPerMs, this.#packetsPerMs) * gapMs;
+    return packets <= SPEED_UP * Math.max(this.#peakPacketsPerMs, this.#packetsPerMs()) * gapMs;
   }
 
-  get #packetsPerMs(): number {
+  #packetsPerMs(): number {
     return this.#windowPackets / Math.max(MIN_WINDOW_MS, this.#at - this.#windowAt);
   }
 }

@@ -39,7 +39,7 @@ export class LossJudge {
 
   /** Whether the link loses packets at any rate, so that one loss at a queue proves little. */
   get isLinkLossy(): boolean {
-    return this.#ownLoss > LOSSY_LINK;
+    return this.#ownLoss() > LOSSY_LINK;
   }
 
   /** With `isGuessed`, only the number of losses is known, and not that they came in a row. */
@@ -61,7 +61,7 @@ export class LossJudge {
       return;
     }
     run.arrived++;
-    if (this.#excessGaps <= 0) this.#acceptRun();
+    if (this.#excessGaps() <= 0) this.#acceptRun();
   }
 
   /** Call it after each feedback. A limit is the rate that got through while a run of loss was congestion. */
@@ -72,7 +72,7 @@ export class LossJudge {
     const hasQueueLoss = this.#hasQueueLoss;
     this.#hasQueueLoss = false;
     const { lost, arrived } = this.#run;
-    const isAlarming = this.#excessGaps > ALARM_GAPS + ALARM_PACKETS * this.#ownLoss;
+    const isAlarming = this.#excessGaps() > ALARM_GAPS + ALARM_PACKETS * this.#ownLoss();
     const endsTrial =
       this.#trialBitsPerSecond > 0 && (isAlarming || bitsPerSecond > this.#trialBitsPerSecond);
     if (endsTrial) this.#trialBitsPerSecond = 0;
@@ -80,14 +80,14 @@ export class LossJudge {
       ? lost < MAX_OWN_LOSS * Math.max(lost + arrived, MIN_TRIAL_PACKETS)
       : isAlarming &&
         lost < MILD_LOSS * arrived &&
-        this.#runBitsPerSecond < THIN_SOURCE_SHARE * bitsPerSecond;
+        this.#runBitsPerSecond() < THIN_SOURCE_SHARE * bitsPerSecond;
     if (isOwnLoss) this.#acceptRun();
     else if (isAlarming) return { hasQueueLoss, limitBitsPerSecond: this.#beginTrial(now) };
     return { hasQueueLoss, limitBitsPerSecond: undefined };
   }
 
   #beginTrial(now: number): number {
-    const limitBitsPerSecond = this.#runBitsPerSecond;
+    const limitBitsPerSecond = this.#runBitsPerSecond();
     const usual = this.#usual;
     const kept = Math.min(1, DOUBTED_MEMORY_PACKETS / usual.arrived);
     usual.gaps *= kept;
@@ -108,16 +108,16 @@ export class LossJudge {
     run.to = -Infinity;
   }
 
-  get #runBitsPerSecond(): number {
+  #runBitsPerSecond(): number {
     const { bytes, from, to } = this.#run;
     return (8000 * bytes) / Math.max(1, to - from);
   }
 
-  get #ownLoss(): number {
+  #ownLoss(): number {
     return Math.min(MAX_OWN_LOSS, this.#usual.gaps / Math.max(1, this.#usual.arrived));
   }
 
-  get #excessGaps(): number {
-    return this.#run.gaps - (BASE_ALLOWANCE + OWN_LOSS_MARGIN * this.#ownLoss) * this.#run.arrived;
+  #excessGaps(): number {
+    return this.#run.gaps - (BASE_ALLOWANCE + OWN_LOSS_MARGIN * this.#ownLoss()) * this.#run.arrived;
   }
 }

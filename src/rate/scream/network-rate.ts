@@ -68,7 +68,7 @@ export class NetworkRate {
 
   /** The round trip that turns the window into a rate. Only the forward queue lengthens it. */
   get rttMs(): number {
-    return this.#baseRttMs + this.queueMs;
+    return this.#baseRttMs() + this.queueMs;
   }
 
   isUsualRtt(rttMs: number | undefined): boolean {
@@ -77,7 +77,7 @@ export class NetworkRate {
 
   onSent(bytes: number, feedbackIntervalMs: number, now: number): void {
     this.#sent.add(bytes);
-    const bitsPerSecond = 8 * this.#sent.read(2 * this.#rateWindowMs, now);
+    const bitsPerSecond = 8 * this.#sent.read(2 * this.#rateWindowMs(), now);
     this.#peakBitsPerSecond.add(bitsPerSecond, PEAK_MEMORY_MS + 2 * feedbackIntervalMs, now);
   }
 
@@ -94,17 +94,17 @@ export class NetworkRate {
   update(feedback: Feedback, hasDelays: boolean, mediaShare: number, now: number): void {
     const { results, rttMs, bytesAcked } = feedback;
     const delay = this.#delay;
-    const earlierBaseMs = this.#baseRttMs;
+    const earlierBaseMs = this.#baseRttMs();
     this.lastRttMs = rttMs ?? this.lastRttMs;
     if (hasDelays) this.#timedAt = now;
     delay.update(results, rttMs, VIRTUAL_RTT_MS, now);
     // A shorter route is no faster for that. Beside a competitor, a shorter delay is the room that it has left.
-    if (!this.#delayTarget.isRaised) this.#window.bytes *= this.#baseRttMs / earlierBaseMs;
+    if (!this.#delayTarget.isRaised) this.#window.bytes *= this.#baseRttMs() / earlierBaseMs;
     const isTimed = now - this.#timedAt < TIMED_FOR_MS;
     const tally = this.#signals.read(results, isTimed, delay);
     this.#signals.ceiling.update(this.lastRttMs || delay.baseRttMs, now);
     this.#delivered.add(tally.bytes);
-    this.deliveredBitsPerSecond = 8 * this.#delivered.read(this.#rateWindowMs, now);
+    this.deliveredBitsPerSecond = 8 * this.#delivered.read(this.#rateWindowMs(), now);
     this.#explainDelay(results.at(-1)?.sentAt ?? now, now);
 
     const used = this.#peakBitsPerSecond.value / mediaShare;
@@ -208,11 +208,11 @@ export class NetworkRate {
     return (1 + roughness * missed) * levelAbove(roughOnsetMs);
   }
 
-  get #baseRttMs(): number {
+  #baseRttMs(): number {
     return Math.max(this.#delay.baseRttMs, VIRTUAL_RTT_MS);
   }
 
-  get #rateWindowMs(): number {
+  #rateWindowMs(): number {
     return Math.max(this.rttMs, MIN_RATE_WINDOW_MS);
   }
 

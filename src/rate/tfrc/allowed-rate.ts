@@ -40,7 +40,7 @@ export class AllowedRate {
 
   /** X_inst, which yields a little while the round trip is above its mean (§4.5). */
   get bytesPerSecond(): number {
-    return Math.max(this.#floor, ((this.#X ?? this.packetBytes) * this.#meanRootRtt) / this.#rootRtt);
+    return Math.max(this.#floor(), ((this.#X ?? this.packetBytes) * this.#meanRootRtt) / this.#rootRtt);
   }
 
   /** How long the nofeedback timer runs (§4.2, §4.4). */
@@ -59,13 +59,13 @@ export class AllowedRate {
     this.#meanRootRtt += weight * (this.#rootRtt - this.#meanRootRtt);
     this.#p = report.lossEventRate;
     if (isFirst) {
-      this.#X = this.#initialRate;
+      this.#X = this.#initialRate();
       this.#doubledAt = now;
       this.#receiveRates = [{ rate: Infinity, at: now }];
     } else if (!report.wasDataLimited || report.bytesPerSecond === 0) {
       const recent = this.#receiveRates.filter(({ at }) => now - at <= 2 * this.rttMs).slice(-2);
       this.#receiveRates = [...recent, { rate: report.bytesPerSecond, at: now }];
-      this.#recalculate(2 * this.#receiveRate, now);
+      this.#recalculate(2 * this.#receiveRate(), now);
     } else {
       const earlier = Math.max(0, ...this.#receiveRates.map(({ rate }) => (rate < Infinity ? rate : 0)));
       const rate = hasMoreLoss
@@ -79,37 +79,37 @@ export class AllowedRate {
   /** §4.4. `wasIdle`: nothing was sent since the timer was set. */
   onTimeout(wasIdle: boolean, now: number): void {
     const X = this.#X ?? this.packetBytes;
-    const recoverRate = this.rttMs === 0 ? Infinity : this.#initialRate;
-    if (wasIdle && (this.#p > 0 ? this.#receiveRate < recoverRate : X < 2 * recoverRate)) return;
+    const recoverRate = this.rttMs === 0 ? Infinity : this.#initialRate();
+    if (wasIdle && (this.#p > 0 ? this.#receiveRate() < recoverRate : X < 2 * recoverRate)) return;
     if (this.#p === 0) {
-      this.#X = Math.max(X / 2, this.#floor);
+      this.#X = Math.max(X / 2, this.#floor());
       return;
     }
-    const limit = Math.max(this.#floor, Math.min(this.#receiveRate, this.#equation(this.rttMs, this.#p) / 2));
+    const limit = Math.max(this.#floor(), Math.min(this.#receiveRate(), this.#equation(this.rttMs, this.#p) / 2));
     this.#receiveRates = [{ rate: limit / 2, at: now }];
     this.#recalculate(limit, now);
   }
 
   #recalculate(receiveLimit: number, now: number): void {
     if (this.#p > 0) {
-      this.#X = Math.max(Math.min(this.#equation(this.rttMs, this.#p), receiveLimit), this.#floor);
+      this.#X = Math.max(Math.min(this.#equation(this.rttMs, this.#p), receiveLimit), this.#floor());
     } else if (now - this.#doubledAt >= this.rttMs) {
-      this.#X = Math.max(Math.min(2 * (this.#X ?? 0), receiveLimit), this.#initialRate);
+      this.#X = Math.max(Math.min(2 * (this.#X ?? 0), receiveLimit), this.#initialRate());
       this.#doubledAt = now;
     }
   }
 
-  get #receiveRate(): number {
+  #receiveRate(): number {
     return Math.max(...this.#receiveRates.map(({ rate }) => rate));
   }
 
   /** W_init / R. */
-  get #initialRate(): number {
+  #initialRate(): number {
     const s = this.packetBytes;
     return (1000 * Math.min(4 * s, Math.max(2 * s, 4380))) / this.rttMs;
   }
 
-  get #floor(): number {
+  #floor(): number {
     return this.packetBytes / MAX_BACKOFF_SECONDS;
   }
 }

@@ -56,12 +56,12 @@ export class ReportReader {
     if (!hasControlled && feedbacks.length > 0) this.#control(joined(feedbacks), now);
     ecn?.onReading(reading, outbound.rttMs, now);
     if (this.#settings.ecn.nonce) this.#checkNonces(packets, reading, now);
-    if (this.#isCeForged) for (const { interval } of reading.news) if (interval) interval.marked = 0;
+    if (this.#isCeForged()) for (const { interval } of reading.news) if (interval) interval.marked = 0;
     breakers?.onReading(reading, now);
   }
 
   /** We no longer mark, so no queue can have set the CE that still arrives. Congestion shows as loss. */
-  get #isCeForged(): boolean {
+  #isCeForged(): boolean {
     const status = this.#outbound.ecn?.marker.status;
     return status?.reason === 'all-ce' && status.state !== 'probing';
   }
@@ -90,7 +90,7 @@ export class ReportReader {
   }
 
   #control(feedback: Feedback, now: number): void {
-    if (this.#isCeForged) for (const result of feedback.results) result.ecn = undefined;
+    if (this.#isCeForged()) for (const result of feedback.results) result.ecn = undefined;
     this.#outbound.control(feedback, now);
   }
 

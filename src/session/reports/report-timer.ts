@@ -157,11 +157,11 @@ export class ReportTimer {
   }
 
   #randomInterval(census: Census): number {
-    const Td = Math.max(this.#minimumMs, this.deterministicMs(census));
+    const Td = Math.max(this.#minimumMs(), this.deterministicMs(census));
     return (Td * (0.5 + this.#settings.random())) / COMPENSATION;
   }
 
-  get #minimumMs(): number {
+  #minimumMs(): number {
     const { profile, multicast } = this.#settings;
     if (profile === 'avp') return this.#isInitial ? MIN_INTERVAL_MS / 2 : MIN_INTERVAL_MS;
     return this.#isInitial && multicast ? GROUP_INITIAL_INTERVAL_MS : SHORTEST_INTERVAL_MS;

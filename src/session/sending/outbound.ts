@@ -121,7 +121,7 @@ export class Outbound {
     }
     if (!ecn.send) return;
     const ect = (isAdaptive = true) =>
-      controller ? (isAdaptive && this.#isL4s ? Ecn.Ect1 : Ecn.Ect0) : (ecn.ect ?? Ecn.Ect0);
+      controller ? (isAdaptive && this.#isL4s() ? Ecn.Ect1 : Ecn.Ect0) : (ecn.ect ?? Ecn.Ect0);
     this.ecn = new EcnSender(this.ledger, {
       method: ecn.method,
       ect,
@@ -216,12 +216,12 @@ export class Outbound {
     for (const stream of this.#timedOut()) this.#reviveAt = stream.heldUntil = 0;
     if (this.#ceilingBitsPerSecond < Infinity) this.setCeiling(Infinity);
     this.breakers?.restartRtcpTimeout();
-    if (!this.#isEcnWithdrawn) this.#restartEcn();
+    if (!this.#isEcnWithdrawn()) this.#restartEcn();
   }
 
   allowEcn(isAllowed: boolean): void {
-    if (isAllowed && this.#isEcnWithdrawn) this.#restartEcn();
-    else if (!isAllowed && !this.#isEcnWithdrawn) this.ecn?.withdraw();
+    if (isAllowed && this.#isEcnWithdrawn()) this.#restartEcn();
+    else if (!isAllowed && !this.#isEcnWithdrawn()) this.ecn?.withdraw();
   }
 
   /** Takes over `data`, a well-formed RTP packet. */
@@ -288,16 +288,16 @@ export class Outbound {
   }
 
   control(feedback: Feedback, now: number): void {
-    this.#rate?.controller.useL4s?.(this.#isL4s && this.#rate.isFollowed);
+    this.#rate?.controller.useL4s?.(this.#isL4s() && this.#rate.isFollowed);
     this.#rate?.onFeedback(feedback, now);
   }
 
   /** ECT(1) is justified only by per-packet feedback (RFC 9331 §4.2). */
-  get #isL4s(): boolean {
+  #isL4s(): boolean {
     return this.#wantsL4s && this.results?.isPerPacket === true;
   }
 
-  get #isEcnWithdrawn(): boolean {
+  #isEcnWithdrawn(): boolean {
     return this.ecn?.marker.status.reason === 'not-negotiated';
   }
 
@@ -334,7 +334,7 @@ export class Outbound {
   }
 
   #restartEcn(): void {
-    if (this.ledger.packets > 0 || this.#isEcnWithdrawn) this.ecn?.startAfresh();
+    if (this.ledger.packets > 0 || this.#isEcnWithdrawn()) this.ecn?.startAfresh();
   }
 
   #retransmit(stream: LocalStream, stored: StoredPacket, now: number): void {
