@@ -46,7 +46,7 @@ export class Session extends EventEmitter<SessionEvents> {
     const timer = this.#clock.createTimer(() => {
       this.#outlet.woke();
       this.#hasTimer = false;
-      this.#engine.advance(this.#clock.now());
+      this.#step().advance(this.#clock.now());
       this.#settle();
     });
     this.#outlet = new SessionOutlet(this, this.#streams, transport, timer);
@@ -73,7 +73,7 @@ export class Session extends EventEmitter<SessionEvents> {
   addStream(options: StreamOptions): SendStream {
     this.#checkOpen();
     this.restartGate.check(this.#transport.path);
-    const local = this.#engine.outbound.addStream(options ?? {});
+    const local = this.#step().outbound.addStream(options ?? {});
     const stream = new SendStream(local, this);
     this.#streams.set(local.id, stream);
     // Nobody could listen yet, so the first target is told with the next change.
@@ -87,21 +87,21 @@ export class Session extends EventEmitter<SessionEvents> {
    */
   update(update: SessionUpdate): void {
     this.#checkOpen();
-    this.#engine.update(checkUpdate(update));
+    this.#step().update(checkUpdate(update));
     this.#settle();
   }
 
   /** Asks the peer for a keyframe of one of its streams. False, with nothing sent, too soon after the last request. */
   requestKeyframe(ssrc: number): boolean {
     this.#checkOpen();
-    return this.#engine.requestKeyframe(checkInteger('ssrc', ssrc, 0, 0xffffffff), this.#clock.now());
+    return this.#step().requestKeyframe(checkInteger('ssrc', ssrc, 0, 0xffffffff), this.#clock.now());
   }
 
   /** Sends the application's own RTCP at once, such as a NACK or a PLI, behind a report where one is needed. */
   sendRtcp(packets: readonly RtcpPacket[]): void {
     this.#checkOpen();
     if (!Array.isArray(packets)) throw invalidArgument('packets', 'an array of RTCP packets', packets);
-    this.#engine.reporter.sendFeedback(packets, this.#clock.now());
+    this.#step().reporter.sendFeedback(packets, this.#clock.now());
   }
 
   /** Sends a datagram of another protocol to the peer, such as STUN or DTLS. It is never marked. */
@@ -120,7 +120,7 @@ export class Session extends EventEmitter<SessionEvents> {
     if (kind === 'rtp' || kind === 'rtcp') return this.receiveMedia(kind, bytes, 0, length, info.ecn, at);
     if (this.#isClosed) return false;
     if (kind === 'unknown') this.#engine.reject('unknown-protocol', 0);
-    else if (kind !== 'stun' || !this.#engine.receiveStun(bytes, info, at))
+    else if (kind !== 'stun' || !this.#step().receiveStun(bytes, info, at))
       this.#outlet.emit('datagram', Buffer.from(bytes), { ...info, kind });
     this.#settle();
     return kind !== 'unknown';
@@ -128,7 +128,7 @@ export class Session extends EventEmitter<SessionEvents> {
 
   /** Gives a snapshot that survives `JSON.stringify`. */
   getStats(): SessionStats {
-    return this.#engine.stats(this.#clock.now());
+    return this.#step().stats(this.#clock.now());
   }
 
   /** Says BYE and lets go of the transport. What is still queued is dropped. Closing twice is harmless. */
@@ -137,7 +137,7 @@ export class Session extends EventEmitter<SessionEvents> {
     this.#isClosed = true;
     this.#outlet.stopWaking();
     try {
-      this.#engine.reporter.sayGoodbye(this.#clock.now());
+      this.#step().reporter.sayGoodbye(this.#clock.now());
     } finally {
       this.#transport.close?.();
     }
@@ -161,7 +161,7 @@ export class Session extends EventEmitter<SessionEvents> {
   ): boolean {
     if (this.#isClosed) return false;
     if (kind === 'rtcp') {
-      const isAccepted = this.#engine.receiveRtcp(bytes, offset, length, at, this.listenerCount('rtcp') > 0);
+      const isAccepted = this.#step().receiveRtcp(bytes, offset, length, at, this.listenerCount('rtcp') > 0);
       this.#settle();
       return isAccepted;
     }
@@ -193,7 +193,7 @@ export class Session extends EventEmitter<SessionEvents> {
 
   /** @internal Signalling has named another peer, or none. */
   peerMoved(): void {
-    this.#engine.outbound.moved();
+    this.#step().outbound.moved();
     this.#settle();
   }
 
@@ -212,16 +212,20 @@ export class Session extends EventEmitter<SessionEvents> {
   /** @internal */
   sendOnStream(stream: LocalStream, packet: Buffer, timestamp: number, needsSequence: boolean): boolean {
     const { hasPeer = true, path } = this.#transport;
-    if (!this.#isLive(stream) || !hasPeer || this.#engine.outbound.isHeld || !this.restartGate.admits(path))
-      return false;
-    this.#engine.outbound.send(stream, packet, timestamp, needsSequence, this.#clock.now());
+    if (!this.#isLive(stream) || !hasPeer || !this.restartGate.admits(path)) return false;
+    const now = this.#clock.now();
+    if (!this.#engine.sendRun.sends(stream, packet, needsSequence, now)) {
+      const { outbound } = this.#engine;
+      if (outbound.isHeld) return false;
+      outbound.send(stream, packet, timestamp, needsSequence, now);
+    }
     this.#settleMedia();
     return true;
   }
 
   /** @internal */
   limitStream(stream: LocalStream, bitsPerSecond: number): void {
-    if (this.#isLive(stream)) this.#engine.outbound.limit(stream, bitsPerSecond);
+    if (this.#isLive(stream)) this.#step().outbound.limit(stream, bitsPerSecond);
     this.#settle();
   }
 
@@ -231,18 +235,19 @@ export class Session extends EventEmitter<SessionEvents> {
     if (stream.isClosed) throw codedError('ERR_STREAM_CLOSED', 'The stream is closed; add a new one');
     if (stream.stoppedBy === null) return;
     this.restartGate.check(this.#transport.path);
-    this.#engine.outbound.restart(stream, this.#clock.now());
+    this.#step().outbound.restart(stream, this.#clock.now());
     this.#settle();
   }
 
   /** @internal */
   removeLocalStream(stream: LocalStream): void {
     if (this.#isClosed || stream.isClosed) return;
+    const { reporter, outbound } = this.#step();
     // Our reports go on under the session's own SSRC, so that one says no BYE yet.
-    if (stream.ssrc !== this.ssrc) this.#engine.reporter.sayGoodbye(this.#clock.now(), stream.ssrc);
+    if (stream.ssrc !== this.ssrc) reporter.sayGoodbye(this.#clock.now(), stream.ssrc);
     const { rtx } = stream.record;
-    if (rtx) this.#engine.reporter.sayGoodbye(this.#clock.now(), rtx.account.ssrc);
-    this.#engine.outbound.removeStream(stream);
+    if (rtx) reporter.sayGoodbye(this.#clock.now(), rtx.account.ssrc);
+    outbound.removeStream(stream);
     this.#streams.delete(stream.id);
     this.#settle();
   }
@@ -255,8 +260,15 @@ export class Session extends EventEmitter<SessionEvents> {
     return !this.#isClosed && stream.stoppedBy === null && !stream.isClosed;
   }
 
+  /** Begins any step but that of an RTP packet. */
+  #step(): SessionEngine {
+    this.#engine.pauseRuns();
+    return this.#engine;
+  }
+
   /** Ends a step: sets the timer, then lets the listeners run. */
   #settle(received?: RtpPacket): void {
+    this.#engine.resumeRuns();
     this.#outlet.wakeBy(this.#engine.nextDeadline);
     this.#hasTimer = true;
     this.#outlet.release(received);

@@ -71,6 +71,14 @@ export class EcnSender {
     return marker.mark(this.#ledger.packets, isAdaptive, now);
   }
 
+  /** What `mark` will give new packets, and until when, if nothing is heard. Undefined while each mark is drawn. */
+  forecast(isAdaptive: boolean, feedbackOverdueAt: number): { mark: Ecn; until: number } | undefined {
+    const { isTrying, isComparing, status } = this.marker;
+    if (!isTrying) return { mark: Ecn.NotEct, until: Infinity };
+    if (status.state !== 'active' || isComparing || this.#options.nonce) return undefined;
+    return { mark: this.#options.ect(isAdaptive), until: Math.min(this.#silence.dueAt, feedbackOverdueAt) };
+  }
+
   advance(now: number): void {
     if (now >= (this.marker.status.retryAt ?? Infinity)) this.#startAttempt();
   }

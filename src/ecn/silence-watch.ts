@@ -18,6 +18,11 @@ export class SilenceWatch {
     this.#longestGapMs = 1.5 * reportIntervalMs + 1000;
   }
 
+  /** When a report is next due, unless we pause. */
+  get dueAt(): number {
+    return this.#dueAt;
+  }
+
   heard(now: number): void {
     this.#dueAt = now + Math.max(NEXT_REPORT_DUE_MS, this.#longestGapMs);
     this.#silentSince = Infinity;

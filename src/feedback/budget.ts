@@ -27,6 +27,11 @@ export class FeedbackBudget {
       this.readyAt = this.#spentAt;
   }
 
+  /** The media, with UDP and IP, that would bring `readyAt` forward. */
+  get owedBytes(): number {
+    return this.#bitsPerSecond === undefined ? this.#mediaBytesOwed - this.#mediaBytes : Infinity;
+  }
+
   /** The largest report that is paid for in time. */
   get maxBytes(): number {
     return ((this.#bitsPerSecond ?? Infinity) * MAX_PAYMENT_MS) / 8000;

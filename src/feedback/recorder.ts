@@ -123,6 +123,11 @@ export class FeedbackRecorder {
   }
 
   /** @internal */
+  get quietBytes(): number {
+    return this.#schedule.quietBytes;
+  }
+
+  /** @internal */
   economize(): void {
     this.#schedule.economize();
   }

@@ -12,6 +12,11 @@ export class FeedbackSchedule extends FeedbackBudget {
   #wantedAt = Infinity;
   #hasReported = false;
 
+  /** Less media than this leaves `dueAt` where it is, as a report is wanted and only waits to be paid for. */
+  get quietBytes(): number {
+    return this.#wantedAt <= this.readyAt ? this.owedBytes : 0;
+  }
+
   arrived({ at, packetBytes, marker }: RtpHeader): void {
     this.earn(packetBytes);
     const isUrgent = ++this.#packets >= PACKETS_PER_REPORT || marker || !this.#hasReported;

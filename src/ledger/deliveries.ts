@@ -53,8 +53,14 @@ export class Deliveries {
 
   /** Whether feedback has come before, and should have come again by now. */
   isOverdue(now: number): boolean {
+    return now > this.overdueAt(now);
+  }
+
+  /** When it will be, if no feedback comes and a packet leaves at `now`. */
+  overdueAt(now: number): number {
+    if (this.#lastFeedbackAt === undefined) return Infinity;
     const patienceMs = this.#rttMs + Math.max(MISSED_REPORTS * this.#feedbackIntervalMs, MIN_OVERDUE_MS);
-    return this.#lastFeedbackAt !== undefined && now - this.#unansweredSince > patienceMs;
+    return Math.min(this.#unansweredSince, now) + patienceMs;
   }
 
   sent({ at }: RtpHeader): void {

@@ -12,6 +12,7 @@ import { type MemberChange, Members } from './members.js';
 import type { SessionSettings, SessionUpdate } from './options.js';
 import { Inbound } from './receiving/inbound.js';
 import { KeyframeAsker } from './receiving/keyframe-asker.js';
+import { ReceiveRun } from './receiving/receive-run.js';
 import { ReceivedPacket } from './receiving/received-packet.js';
 import { Recovery } from './receiving/recovery.js';
 import { checkRepair } from './repair-options.js';
@@ -22,11 +23,17 @@ import { scratchHeader } from './scratch-header.js';
 import { chooseController } from './sending/choose-controller.js';
 import { Outbound } from './sending/outbound.js';
 import { PeerRequests } from './sending/peer-requests.js';
+import type { SendRun } from './sending/send-run.js';
 import { SignsOfLife } from './signs-of-life.js';
 import type { SessionStats, TransportStats } from './statistics.js';
 
 /** A session's protocol. It takes datagrams and the time, and gives datagrams, events and its next deadline. */
 export class SessionEngine {
+  // What a packet of a run needs comes first, to share a cache line.
+  readonly sendRun: SendRun;
+  readonly #receiveRun: ReceiveRun;
+  readonly #header: RtpHeader;
+
   readonly settings: SessionSettings;
   readonly members: Members;
   readonly inbound: Inbound;
@@ -45,7 +52,6 @@ export class SessionEngine {
   };
 
   readonly #outlet: Outlet;
-  readonly #header: RtpHeader;
   readonly #reader: ReportReader;
   readonly #signs: SignsOfLife;
   readonly #requests: PeerRequests;
@@ -81,9 +87,12 @@ export class SessionEngine {
     this.#signs = new SignsOfLife(this.inbound, outlet);
     const parts = { settings, members: this.members, controller, feedback, signs: this.#signs };
     this.outbound = new Outbound(parts, outlet, (at) => {
+      this.#receiveRun.pause();
       this.reporter.timer.startedSending(at);
       outlet.wakeBy(this.reporter.timer.deadline);
     });
+    this.sendRun = this.outbound.transmitter.run;
+    this.#receiveRun = new ReceiveRun(this.inbound, feedback, this.outbound.streams);
     this.#requests = new PeerRequests(this.outbound, this.members, outlet);
     this.#reader = new ReportReader(settings, feedback, this.outbound, this.#requests);
     if (settings.repair || settings.latencyMs !== undefined)
@@ -109,6 +118,17 @@ export class SessionEngine {
         retryAt: null,
       }
     );
+  }
+
+  /** Brings the accounts up to date. It must come before any step but that of an RTP packet. */
+  pauseRuns(): void {
+    this.#receiveRun.pause();
+    this.sendRun.pause();
+  }
+
+  resumeRuns(): void {
+    if (this.#mayDeferArrivals()) this.#receiveRun.resume();
+    this.sendRun.resume();
   }
 
   update({ direction, ecn, clockRates, repair, transportCc, rtcpBitsPerSecond }: SessionUpdate): void {
@@ -160,6 +180,11 @@ export class SessionEngine {
     const header = this.#header;
     const fixedFault = header.readFixed(bytes, offset, length);
     if (fixedFault) return this.reject(fixedFault, 0);
+    header.at = at;
+    if (!header.findPayload(bytes, offset) && this.#receiveRun.takes(header, ecn))
+      return !isWanted || new ReceivedPacket(header, bytes, offset, ecn);
+
+    this.#receiveRun.pause();
     // A group's socket hears its own packets. There only a CNAME shows a collision.
     const isOwn = this.#isOwn(header.ssrc);
     if (isOwn && this.settings.multicast) return false;
@@ -180,9 +205,9 @@ export class SessionEngine {
     }
     const fault = header.findPayload(plain, start);
     if (fault) return this.reject(fault, 0);
-    header.at = at;
     if (isOwn && !this.#giveWayToRtp(plain.subarray(start), header)) return this.#refuse(true);
     if (!this.inbound.receive(header, ecn)) return this.#refuse(true);
+    if (this.#mayDeferArrivals()) this.#receiveRun.follow(header, ecn);
     if (this.feedback.receive || this.#recovery) {
       const packet = Buffer.from(plain.buffer, plain.byteOffset + start, header.packetBytes);
       this.feedback.receive?.(packet, header);
@@ -268,12 +293,17 @@ export class SessionEngine {
     return true;
   }
 
+  #mayDeferArrivals(): boolean {
+    return !this.settings.srtp && !this.#recovery;
+  }
+
   #isOwn(ssrc: number): boolean {
     return this.outbound.streams.isOwn(ssrc);
   }
 
   /** False for a packet of our own that a loop has brought back. */
   #giveWayToRtp(packet: Uint8Array, header: RtpHeader): boolean {
+    this.sendRun.pause();
     const isLoop = this.outbound.ledger.streams.forPacket(header)?.numbering.isCopy(packet, header);
     return !isLoop && this.#giveWay(header.ssrc, header.at);
   }

@@ -101,7 +101,7 @@ export function writeRtpHeader(packet: Buffer, fields: RtpFields): void {
   packet[1] = (fields.marker ? MARKER_BIT : 0) | fields.payloadType;
   setSequence(packet, fields.sequence);
   packet.writeUInt32BE(fields.timestamp, 4);
-  packet.writeUInt32BE(fields.ssrc, 8);
+  setSsrc(packet, fields.ssrc);
 }
 
 /** After `writeRtpHeader`, into the room that was left for them. */
@@ -115,4 +115,11 @@ export function writeRtpLists(packet: Buffer, csrcs: readonly number[], extensio
 export function setSequence(packet: Uint8Array, sequence: number): void {
   packet[2] = sequence >> 8;
   packet[3] = sequence;
+}
+
+export function setSsrc(packet: Uint8Array, ssrc: number): void {
+  packet[8] = ssrc >> 24;
+  packet[9] = ssrc >> 16;
+  packet[10] = ssrc >> 8;
+  packet[11] = ssrc;
 }

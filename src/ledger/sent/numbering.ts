@@ -12,7 +12,10 @@ const SAMPLED_BYTES = 16;
 const FNV_PRIME = 0x01000193;
 
 /** Never 0. It is made from a packet's timestamp and from the length and both ends of its payload. */
-function fingerprint(packet: Uint8Array, { timestamp, payloadOffset, payloadBytes }: RtpHeader): number {
+export function fingerprint(
+  packet: Uint8Array,
+  { timestamp, payloadOffset, payloadBytes }: RtpHeader,
+): number {
   const last = payloadOffset + payloadBytes - 1;
   let hash = Math.imul(Math.imul(timestamp, FNV_PRIME) ^ payloadBytes, FNV_PRIME);
   for (let i = Math.min(SAMPLED_BYTES, payloadBytes) - 1; i >= 0; i--)
@@ -42,6 +45,11 @@ export class Numbering {
     this.#log = log;
   }
 
+  /** Whether every forwarded packet so far has kept its number. */
+  get keepsNumbers(): boolean {
+    return this.offset === 0 && this.#earlierOffset === 0;
+  }
+
   /** For a new stream. Its first packet takes this number, unless that would be going back. */
   begin(sequence: number | undefined): void {
     this.#wanted = sequence;
@@ -56,9 +64,9 @@ export class Numbering {
   next(packet: Uint8Array, header: RtpHeader): number {
     const { highest, numbers } = this.#log;
     const wanted = this.#wanted;
-    if (numbers === 0) return this.#use(wanted ?? 0, fingerprint(packet, header), header);
+    if (numbers === 0) return this.use(wanted ?? 0, fingerprint(packet, header), header);
     const step = wanted === undefined ? 1 : Math.max(1, difference16(wanted, highest));
-    return this.#use(highest + step, fingerprint(packet, header), header);
+    return this.use(highest + step, fingerprint(packet, header), header);
   }
 
   /** A packet that has a number already keeps it, gaps and all, until its source goes back to numbers that are spent. */
@@ -66,7 +74,7 @@ export class Numbering {
     const { highest, numbers } = this.#log;
     const { sequence } = header;
     const print = fingerprint(packet, header);
-    if (numbers === 0) return this.#use((sequence + this.offset) & 0xffff, print, header);
+    if (numbers === 0) return this.use((sequence + this.offset) & 0xffff, print, header);
 
     // A packet sent again may be the source's, from before or after a restart, or a copy of what left here.
     for (let i = 0; i < 3; i++) {
@@ -75,10 +83,20 @@ export class Numbering {
       if (earlier <= highest && this.#printOf(earlier) === print) return earlier;
     }
     const extended = highest + difference16(sequence + this.offset, highest);
-    if (extended > highest || this.#fillsHole(extended, header)) return this.#use(extended, print, header);
+    if (extended > highest || this.#fillsHole(extended, header)) return this.use(extended, print, header);
     this.#earlierOffset = this.offset;
     this.offset = (highest + 1 - sequence) & 0xffff;
-    return this.#use(highest + 1, print, header);
+    return this.use(highest + 1, print, header);
+  }
+
+  /** Spends a number on the packet with this fingerprint. */
+  use(extended: number, print: number, { timestamp }: RtpHeader): number {
+    const size = 2 * Math.max(MIN_REMEMBERED, this.#log.capacity);
+    if (this.#prints.length < size) this.#grow(size);
+    this.#remember(extended, print);
+    if (!(extended < this.#log.highest)) this.#timestamp = timestamp | 0;
+    this.#wanted = undefined;
+    return extended;
   }
 
   #fillsHole(extended: number, { timestamp }: RtpHeader): boolean {
@@ -103,15 +121,6 @@ export class Numbering {
     const slot = this.#slot(sequence);
     this.#prints[slot] = sequence & 0xffff;
     this.#prints[slot + 1] = print;
-  }
-
-  #use(extended: number, print: number, { timestamp }: RtpHeader): number {
-    const size = 2 * Math.max(MIN_REMEMBERED, this.#log.capacity);
-    if (this.#prints.length < size) this.#grow(size);
-    this.#remember(extended, print);
-    if (!(extended < this.#log.highest)) this.#timestamp = timestamp | 0;
-    this.#wanted = undefined;
-    return extended;
   }
 
   #grow(size: number): void {

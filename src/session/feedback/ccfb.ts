@@ -23,6 +23,10 @@ export class CcfbFeedback implements FeedbackKind {
     return this.#recorder?.nextDeadline ?? Infinity;
   }
 
+  get quietBytes(): number {
+    return this.#recorder?.quietBytes ?? Infinity;
+  }
+
   record({ counter }: Source, header: RtpHeader, ecn: Ecn | undefined): void {
     this.#recorder?.record(header, ecn, counter.sequences);
   }

@@ -11,6 +11,7 @@ const MAX_PER_REPORT = 4;
 /** RFC 6679 §5.1: a stream's counters, as soon as RFC 4585 allows after anything of note. */
 export class CounterFeedback implements FeedbackKind {
   readonly nextDeadline = Infinity;
+  readonly quietBytes = Infinity;
   readonly #host: FeedbackHost;
   /** Whether each is owed feedback. Who had a turn longest ago comes first. */
   readonly #owed = new Map<Source, boolean>();

@@ -4,7 +4,7 @@ import { CounterFeedback } from './ecn.js';
 import type { FeedbackHost, FeedbackKind } from './kind.js';
 import { TransportCc } from './transport-cc.js';
 
-const NONE: FeedbackKind = { nextDeadline: Infinity };
+const NONE: FeedbackKind = { nextDeadline: Infinity, quietBytes: Infinity };
 
 export function chooseFeedback(host: FeedbackHost): FeedbackKind {
   const { profile, feedback } = host.settings;

@@ -33,6 +33,11 @@ export interface FeedbackKind {
   readonly isBudgeted?: boolean;
   /** When `sendDue` must be called. */
   readonly nextDeadline: number;
+  /**
+   * Packets in order and with an unchanged mark may reach `record` late, while they stay under this many bytes with
+   * UDP and IP. A kind that has `receive` or `unwrap` leaves it out.
+   */
+  readonly quietBytes?: number;
 
   /** Sees every packet that is accepted, whether or not its source is known yet. */
   receive?(packet: Buffer, header: RtpHeader): void;

@@ -106,7 +106,7 @@ export class Inbound {
     // RFC 8888 §3.1: the field is zero where ECN is not in use.
     feedback.record?.(source, header, this.#reportsEcn ? ecn : undefined, arrival);
     this.#outlet.wakeBy(feedback.nextDeadline);
-    if (counter.ce > source.toldCe || counter.lost > source.toldLost) this.#tellCongestion(source, header.at);
+    if (source.hasUntoldCongestion) this.#tellCongestion(source, header.at);
   }
 
   #tellCongestion(source: Source, now: number): void {

@@ -18,6 +18,10 @@ export class Source extends ReceivedStream {
     if (ecn.nonce && ecn.receive) this.nonce = new NonceRecorder(ssrc, ecn.nonceBlockType);
   }
 
+  get hasUntoldCongestion(): boolean {
+    return this.counter.ce > this.toldCe || this.counter.lost > this.toldLost;
+  }
+
   stats(): InboundStats {
     const { counter } = this;
     return {

@@ -3,32 +3,22 @@ import { IceStart } from '../../ecn/ice-start.js';
 import { EcnSender } from '../../ecn/sender.js';
 import { invalidArgument } from '../../errors.js';
 import { Ledger, type LedgerOptions } from '../../ledger/ledger.js';
-import type { StreamAccount } from '../../ledger/stream-account.js';
 import { Ecn } from '../../marks.js';
 import type { Feedback } from '../../packet-results.js';
 import type { RateController } from '../../rate/controller.js';
 import { shareRate } from '../../rate/share.js';
-import { ResendStore, type StoredPacket } from '../../repair/resend-store.js';
-import { type RtpHeader, setSequence } from '../../wire/rtp.js';
-import { wrapRtx } from '../../wire/rtx.js';
 import { UDP_IP_BYTES } from '../../wire/udp.js';
 import type { Outlet } from '../events.js';
 import type { FeedbackKind } from '../feedback/kind.js';
 import { MAX_MEMBERS, type Members } from '../members.js';
 import type { Direction, SessionSettings, StreamOptions } from '../options.js';
-import { covers } from '../repair-options.js';
-import { scratchHeader } from '../scratch-header.js';
 import type { SignsOfLife } from '../signs-of-life.js';
 import { ANSWERING_MS, Guard } from './guard.js';
 import { type LocalStream, streamSettings } from './local-stream.js';
 import { LocalStreams } from './local-streams.js';
 import { PacketFeedback } from './packet-feedback.js';
 import { RateLoop, setTarget } from './rate-loop.js';
-
-/** How long a packet is kept for sending again, unless the session's own budget is longer. */
-const KEEP_MS = 2000;
-/** The copies of one packet are a round trip apart, and at least this. */
-const MIN_RESEND_GAP_MS = 10;
+import { type SendingHalf, Transmitter } from './transmitter.js';
 
 /** Entries outlast a few lost reports. A group's reports can be minutes apart, and a nonce reaches back over three. */
 function ledgerOptions({ multicast, ecn }: SessionSettings): LedgerOptions {
@@ -46,7 +36,10 @@ export interface OutboundParts {
 }
 
 /** The sending half of a session: the engines that pace, mark and stop its streams' packets. */
-export class Outbound {
+export class Outbound implements SendingHalf {
+  readonly settings: SessionSettings;
+  readonly feedback: FeedbackKind;
+  readonly transmitter: Transmitter;
   readonly ledger: Ledger;
   readonly streams: LocalStreams;
   readonly breakers: Guard | undefined;
@@ -58,10 +51,6 @@ export class Outbound {
   isHeld = false;
 
   readonly #outlet: Outlet;
-  readonly #onFirstPacket: (now: number) => void;
-  readonly #feedback: FeedbackKind;
-  readonly #settings: SessionSettings;
-  readonly #header: RtpHeader;
   readonly #rate: RateLoop | undefined;
   readonly #wantsL4s: boolean;
   /** No stream could follow the controller, as in a G.711 call. One that the application has supplied is told even so. */
@@ -69,17 +58,15 @@ export class Outbound {
   #direction: Direction = 'sendrecv';
   /** When a stream that a timeout stopped may go on, as a new offer and answer have shown that the peer is there. */
   #reviveAt = Infinity;
-  #store: ResendStore | undefined;
   #ceilingBitsPerSecond = Infinity;
 
   constructor(parts: OutboundParts, outlet: Outlet, onFirstPacket: (now: number) => void) {
     const { settings, members, controller, feedback } = parts;
     const { ecn, breakers, multicast, random, reportIntervalMs } = settings;
-    this.#settings = settings;
-    this.#header = scratchHeader(settings);
-    this.#feedback = feedback;
+    this.settings = settings;
+    this.feedback = feedback;
     this.#outlet = outlet;
-    this.#onFirstPacket = onFirstPacket;
+    this.transmitter = new Transmitter(this, outlet, onFirstPacket);
     this.ledger = new Ledger(ledgerOptions(settings));
     this.streams = new LocalStreams(settings, members, this.ledger);
 
@@ -101,8 +88,8 @@ export class Outbound {
         outlet,
         ({ stream, data, needsSequence, stored }, waitedMs, now) =>
           stored
-            ? this.#retransmit(stream, stored, now)
-            : this.#sendNew(stream, data, needsSequence, waitedMs, now),
+            ? this.transmitter.resend(stream, stored, now)
+            : this.transmitter.sendNew(stream, data, needsSequence, waitedMs, now),
       );
     if (controller || (ecn.send && isPerPacket)) this.results = new PacketFeedback(this.ledger);
 
@@ -146,6 +133,10 @@ export class Outbound {
     return this.ledger.bytes + UDP_IP_BYTES * this.ledger.packets;
   }
 
+  get isControlled(): boolean {
+    return this.#rate !== undefined && !this.#bypassesRate;
+  }
+
   get nextDeadline(): number {
     const pacing = this.#rate?.pacer.nextDeadline ?? Infinity;
     const ecn = Math.min(this.ecn?.marker.status.retryAt ?? Infinity, this.ice?.nextDeadline ?? Infinity);
@@ -154,7 +145,7 @@ export class Outbound {
 
   addStream(options: StreamOptions): LocalStream {
     const settings = streamSettings(options);
-    this.#feedback.checkStream?.(settings.payloadType, this.streams.open.size);
+    this.feedback.checkStream?.(settings.payloadType, this.streams.open.size);
     const stream = this.streams.add(settings);
     this.breakers?.add(stream);
     this.#rate?.add(stream);
@@ -226,7 +217,7 @@ export class Outbound {
 
   /** Takes over `data`, a well-formed RTP packet. */
   send(stream: LocalStream, data: Buffer, timestamp: number, needsSequence: boolean, now: number): void {
-    this.#feedback.checkStream?.(data[1] & 0x7f, 0);
+    this.feedback.checkStream?.(data[1] & 0x7f, 0);
     if (this.#rate && !stream.isAudio) {
       this.#rate.enqueue(
         {
@@ -241,8 +232,8 @@ export class Outbound {
         now,
       );
     } else {
-      this.#sendNew(stream, data, needsSequence, 0, now);
-      // No queue has moved, and `#transmit` has told of the other deadlines.
+      this.transmitter.sendNew(stream, data, needsSequence, 0, now);
+      // No queue has moved, and the transmitter has told of the other deadlines.
       if (!this.#rate || this.#bypassesRate) return;
       this.#rate.sentAudio(stream, data.length, now);
     }
@@ -254,8 +245,7 @@ export class Outbound {
   /** Answers a NACK. */
   resend(stream: LocalStream, lost: readonly number[], now: number): void {
     stream.record.nacks++;
-    for (const stored of this.#store?.take(stream.ssrc, lost, Math.max(this.rttMs, MIN_RESEND_GAP_MS), now) ??
-      []) {
+    for (const stored of this.transmitter.takeLost(stream, lost, now)) {
       const { packet: data, sequence } = stored;
       if (this.#rate && !stream.isAudio) {
         this.#rate.resend(
@@ -272,7 +262,7 @@ export class Outbound {
           now,
         );
       } else {
-        this.#retransmit(stream, stored, now);
+        this.transmitter.resend(stream, stored, now);
         this.#rate?.sentAudio(stream, data.length, now);
       }
     }
@@ -283,7 +273,7 @@ export class Outbound {
     this.ice?.advance(now);
     if (now >= this.#reviveAt) this.#revive(now);
     this.breakers?.advance(now);
-    this.#store?.expire(now);
+    this.transmitter.expire(now);
     this.#rate?.advance(now);
   }
 
@@ -320,7 +310,7 @@ export class Outbound {
   #reviewBypass(): void {
     const isFixed = ({ isAudio, isAdaptive, mayAdapt }: LocalStream) => isAudio && !isAdaptive && !mayAdapt;
     this.#bypassesRate =
-      typeof this.#settings.controller === 'string' && [...this.streams.open.values()].every(isFixed);
+      typeof this.settings.controller === 'string' && [...this.streams.open.values()].every(isFixed);
   }
 
   #share(): void {
@@ -335,85 +325,5 @@ export class Outbound {
 
   #restartEcn(): void {
     if (this.ledger.packets > 0 || this.#isEcnWithdrawn()) this.ecn?.startAfresh();
-  }
-
-  #retransmit(stream: LocalStream, stored: StoredPacket, now: number): void {
-    const { record } = stream;
-    stored.resentAt = now;
-    if (stream.isClosed || stream.stoppedBy !== null || this.isHeld || stored.ssrc !== stream.ssrc) return;
-    record.resent++;
-    const payloadType = this.#settings.repair?.rtxPayloadTypes?.[stored.packet[1] & 0x7f];
-    const rtx = payloadType === undefined ? undefined : this.streams.rtxOf(stream);
-    if (payloadType === undefined || !rtx) {
-      record.account.repair(stored.sequence);
-      this.#transmit(stream, record.account, Buffer.from(stored.packet), stored.sequence, 0, now);
-      return;
-    }
-    const data = wrapRtx(stored.packet, this.#read(stored.packet, now), payloadType);
-    record.account.rtxBytes += data.length;
-    this.#transmit(stream, rtx.account, data, 'next', now - stored.sentAt, now);
-  }
-
-  #sendNew(stream: LocalStream, data: Buffer, needsSequence: boolean, waitedMs: number, now: number): void {
-    stream.record.waitedMs += waitedMs;
-    this.#transmit(stream, stream.record.account, data, needsSequence ? 'next' : 'own', waitedMs, now);
-  }
-
-  #read(packet: Buffer, now: number): RtpHeader {
-    const header = this.#header;
-    header.readFixed(packet, 0, packet.length);
-    header.findPayload(packet, 0);
-    header.at = now;
-    return header;
-  }
-
-  /** `ageMs` is the time since its frame was handed over. */
-  #transmit(
-    stream: LocalStream,
-    account: StreamAccount,
-    data: Buffer,
-    number: number | 'next' | 'own',
-    ageMs: number,
-    now: number,
-  ): void {
-    const { srtp, repair } = this.#settings;
-    const { numbering } = account;
-    data.writeUInt32BE(account.ssrc, 8);
-    const header = this.#read(data, now);
-    const sequence =
-      number === 'next'
-        ? numbering.next(data, header)
-        : number === 'own'
-          ? numbering.place(data, header)
-          : number;
-    setSequence(data, sequence);
-    const stamped = this.#feedback.stamp?.(data, header, account, sequence);
-    if (stamped) this.#read(stamped, now);
-    const packet = stamped ?? data;
-    // A hook may encrypt in place. What is sent again is stamped again.
-    if (repair && account === stream.record.account && covers(repair, header.payloadType))
-      this.#keep(account.ssrc, sequence, srtp && !stamped ? Buffer.from(data) : data, now);
-    const plain = this.#feedback.wrap?.(packet, now) ?? packet;
-    const datagram = srtp?.protectRtp(plain) ?? plain;
-
-    const mark =
-      this.ecn?.mark(account, sequence, stream.isAdaptive, this.results?.isOverdue(now) ?? false, now) ??
-      Ecn.NotEct;
-    account.recordMedia(header, sequence, stream.clockRate, ageMs);
-    // The statistics leave SRTP's tag out, but the path carries it.
-    header.packetBytes = datagram.length;
-    account.record(header, sequence, mark);
-    this.results?.sent(header);
-    if (this.breakers?.sent(header)) this.#outlet.wakeBy(this.breakers.nextDeadline);
-    if (this.ledger.packets === 1) this.#onFirstPacket(now);
-    this.#outlet.transmit(datagram, mark, 'rtp');
-    if (!this.ice) return;
-    this.ice.sentMedia(this.rttMs, now);
-    this.#outlet.wakeBy(this.ice.nextDeadline);
-  }
-
-  #keep(ssrc: number, sequence: number, packet: Buffer, now: number): void {
-    this.#store ??= new ResendStore(Math.max(KEEP_MS, this.#settings.latencyMs ?? 0));
-    this.#store.add(ssrc, sequence, packet, now);
   }
 }

@@ -20,8 +20,8 @@ export class PacketFeedback extends Deliveries {
     return this.#reportsWithoutPerPacket < REPORTS_TO_GIVE_UP;
   }
 
-  override isOverdue(now: number): boolean {
-    return this.#reportsWithoutPerPacket === 0 && super.isOverdue(now);
+  override overdueAt(now: number): number {
+    return this.#reportsWithoutPerPacket === 0 ? super.overdueAt(now) : Infinity;
   }
 
   override fromCcfb(packet: CcfbReading, now: number): Feedback | undefined {
