@@ -68,7 +68,7 @@ function echoedCall({ Session, VirtualClock, Link, Ecn }, seed) {
     ...draw.pick({}, { feedback: 'ecn' }, { profile: 'avp' }, { ecn: false }, { ecn: { method: 'leap' } }),
     ...(draw.chance(0.2) && { rtcpBitsPerSecond: { senders: 800, receivers: 2400 } }),
   };
-  let fault;
+  let fault = 'none';
   const [caller, server] = [0, 1].map((side) => {
     const link = new Link(clock, { delayMs: 15 });
     const arrive = ({ bytes, ecn }) => [server, caller][side].receive(bytes, { ecn });
@@ -90,8 +90,8 @@ function echoedCall({ Session, VirtualClock, Link, Ecn }, seed) {
   };
   const changes = [
     () => (fault = draw.pick('outage', 'loss', 'drop marks', 'clear marks', 'queue', 'copies')),
-    () => (fault = undefined),
-    () => (fault = undefined),
+    () => (fault = 'none'),
+    () => (fault = 'none'),
     () => clock.advance(draw.logBetween(100, 8000)),
     () => server.update({ direction: draw.pick('sendrecv', 'sendrecv', 'recvonly') }),
     () => (microphone = replace(microphone, caller, { ssrc: draw.whole(1, 2 ** 32 - 1) })),
