@@ -164,6 +164,7 @@ export class Deliveries {
         feedback.results.push(stream.settle(sequence, 'lost'));
       else this.#arrive(stream, sequence, isPicked(count - 1 - i, marks) ? Ecn.Ce : undefined, feedback);
     });
+    this.#ledger.streams.get(stream.ssrc)?.updateCovered(now);
     return this.#finish(feedback, now);
   }
 

@@ -1,4 +1,5 @@
 import { codedError } from '../errors.js';
+import type { RtcpPacket } from '../wire/rtcp/types.js';
 import type { RtpHeader } from '../wire/rtp.js';
 import type { HeardPacket } from './reports/heard-rtcp.js';
 import type { News, ReporterAccount } from './reports/reporter-account.js';
@@ -77,6 +78,11 @@ export class Ledger implements LogBook {
 
   forgetReporter(ssrc: number): void {
     for (const stream of this.streams.values()) stream.forget(ssrc);
+  }
+
+  forgetLeavers(packets: readonly RtcpPacket[]): void {
+    for (const packet of packets)
+      if (packet.type === 'bye') for (const ssrc of packet.ssrcs) this.forgetReporter(ssrc);
   }
 
   read(packets: readonly HeardPacket[], now: number): Reading {

@@ -43,6 +43,8 @@ function numericPeer(port: number, address: string, ipv6: boolean, name = 'addre
 /** A UDP socket with a mark per datagram, which allocates nothing per datagram in either direction. */
 export class BatchSocket extends SocketBase<BatchSocketEvents> {
   readonly type: 'udp4' | 'udp6';
+  /** @internal It gets the batches in place of the listeners, which are several objects further off. */
+  receiver: { onBatch(batch: ReceivedBatch, socket: BatchSocket): void } | undefined;
   readonly #core: SocketCore;
 
   /** @internal */
@@ -61,7 +63,7 @@ export class BatchSocket extends SocketBase<BatchSocketEvents> {
     const ipv6 = this.type === 'udp6';
     const channel = core.open(numericPeer(port, address ?? (ipv6 ? '::' : '0.0.0.0'), ipv6), options, {
       takesBatches: true,
-      onReceive: (batch) => this.emit('batch', batch),
+      onReceive: (batch) => (this.receiver ? this.receiver.onBatch(batch, this) : this.emit('batch', batch)),
       onReceiveError: (error) => this.emit('error', error),
       onSendError: (errno, peer) => {
         const error = Object.assign(systemError(errno, 'send', peer.address, peer.port), { peer });

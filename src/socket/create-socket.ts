@@ -377,8 +377,7 @@ export class Socket extends SocketBase<AnyEvents> {
     const { address, family, port } = batch.peer(i);
     if (isListed(this.#options.receiveBlockList, address)) return;
     const size = batch.lengths[i];
-    const { bytes } = batch;
-    const source = new Uint8Array(bytes.buffer, bytes.byteOffset + batch.offsets[i], size);
+    const source = batch.view(i);
     const message = this.#options.ownBuffers === false ? pooledCopy(source) : ownCopy(source);
     const receivedAt = batch.receivedAt(i);
     this.emit('message', message, {

@@ -40,6 +40,8 @@ export interface ReceivedBatch {
    * the system did not tell.
    */
   localAddress(i: number): string | undefined;
+  /** @internal */
+  view(i: number): Uint8Array;
 }
 
 /** Linux puts no more in a train. The index grows if a later kernel does. */
@@ -64,6 +66,8 @@ export class Inbox implements ReceivedBatch {
   bytes = Buffer.alloc(SLAB_BYTES);
   offsets = new Uint32Array(RECEIVE_SLOTS * SEGMENTS_PER_TRAIN);
   lengths = new Uint32Array(RECEIVE_SLOTS * SEGMENTS_PER_TRAIN);
+  /** That of `bytes`, whose own getter is a call into V8's runtime. */
+  #slab = this.bytes.buffer;
   readonly #memory: NativeMemory;
   readonly #words: Int32Array;
   readonly #doubles: Float64Array;
@@ -83,7 +87,7 @@ export class Inbox implements ReceivedBatch {
     this.#originMs = measureOriginMs(memory);
     this.#words = new Int32Array(exchange, 0, REPORT_WORDS);
     this.#doubles = new Float64Array(exchange, 0, REPORT_WORDS / 2);
-    memory.share(exchange, this.bytes.buffer);
+    memory.share(exchange, this.#slab);
   }
 
   /** How many slots the addon has just filled, or a negated errno. */
@@ -116,6 +120,10 @@ export class Inbox implements ReceivedBatch {
       this.#arrivalsMs[slot] = clock.convert(this.#double(recordOf(slot) + INCOMING_WALL_CLOCK_MS));
       this.#split(slot);
     }
+  }
+
+  view(i: number): Uint8Array {
+    return new Uint8Array(this.#slab, this.offsets[i], this.lengths[i]);
   }
 
   ecn(i: number): Ecn | undefined {
@@ -154,7 +162,8 @@ export class Inbox implements ReceivedBatch {
   #replaceLostSlab(): boolean {
     if (this.bytes.length > 0) return false;
     this.bytes = Buffer.alloc(SLAB_BYTES);
-    this.#memory.share(this.#words.buffer, this.bytes.buffer);
+    this.#slab = this.bytes.buffer;
+    this.#memory.share(this.#words.buffer, this.#slab);
     return true;
   }
 

@@ -19,6 +19,10 @@ export class LoneDatagram implements ReceivedBatch {
     this.#to = to;
   }
 
+  view(): Uint8Array {
+    return this.bytes;
+  }
+
   ecn(): undefined {}
 
   dscp(): undefined {}

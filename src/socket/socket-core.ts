@@ -6,6 +6,7 @@ import { bufferSize } from './buffer-size.js';
 import { systemEcnMode } from './capability.js';
 import type { Channel, ChannelFace, ChannelOptions, ChannelPlace } from './channel.js';
 import { DgramChannel } from './dgram-channel.js';
+import { FaceInContext } from './face-in-context.js';
 import { NativeChannel } from './native-channel.js';
 
 type OpeningOptions = ChannelOptions & { recvBufferSize?: number; sendBufferSize?: number };
@@ -44,15 +45,9 @@ export class SocketCore {
 
   open(place: ChannelPlace, options: OpeningOptions, face: ChannelFace): Channel {
     const context = this.#context;
-    const faceInContext: ChannelFace = {
-      takesBatches: face.takesBatches,
-      onReceive: (batch, index) => context.runInAsyncScope(face.onReceive, face, batch, index),
-      onReceiveError: (error) => context.runInAsyncScope(face.onReceiveError, face, error),
-      onSendError: (...failure) => context.runInAsyncScope(face.onSendError, face, ...failure),
-    };
     const Kind = this.#isNative ? NativeChannel : DgramChannel;
     // Or else the channel would keep the context of the first sender alive.
-    const channel = context.runInAsyncScope(() => new Kind(place, options, faceInContext));
+    const channel = context.runInAsyncScope(() => new Kind(place, options, new FaceInContext(face, context)));
     try {
       for (const name of ['recvBufferSize', 'sendBufferSize'] as const)
         if (options[name]) bufferSize(channel.flushed(), name, options[name]);

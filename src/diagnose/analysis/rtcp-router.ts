@@ -51,10 +51,10 @@ export class RtcpRouter {
 
     this.counts[framing]++;
     sending?.rtcpSeen.add(framing);
-    if (packets.some(({ type }) => type === 'sr')) sending?.sentRtcp(payload, packets, at);
+    if (packets.some(({ type }) => type === 'sr')) sending?.sentRtcp(packets, at);
     for (const path of receiving) {
       path.rtcpSeen.add(framing);
-      if (framing === 'readable') path.receivedRtcp(payload, at);
+      if (framing === 'readable') path.receivedRtcp(packets, at);
       else path.receivedUnreadable(at);
     }
   }

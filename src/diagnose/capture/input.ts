@@ -1,10 +1,11 @@
+import { readSync } from 'node:fs';
 import { open, stat } from 'node:fs/promises';
 import { createGunzip } from 'node:zlib';
 import { codedError } from '../../errors.js';
 import { CaptureDamage } from './frame.js';
 import type { Input } from './merge.js';
 
-const CHUNK_BYTES = 1 << 20;
+const CHUNK_BYTES = 256 << 10;
 const PEEK_BYTES = 4096;
 const GZIP_MAGIC = Buffer.from([0x1f, 0x8b]);
 /** zlib drops the output of a step that fails, so a damaged file loses at most this much of its good part. */
@@ -19,22 +20,17 @@ const FILE_ERRORS: Record<string, string> = {
 export type OnProgress = (readBytes: number, totalBytes: number) => void;
 type OnRead = (bytes: number) => void;
 
-/** Fills one buffer while the caller works on the other, so that memory does not wait on the garbage collector. */
+/** It reuses one buffer, so that memory does not wait on the garbage collector. */
 async function* readFile(path: string, chunkBytes: number, onRead: OnRead): AsyncGenerator<Buffer> {
   try {
     const file = await open(path);
     try {
-      const buffers = [Buffer.allocUnsafe(chunkBytes), Buffer.allocUnsafe(chunkBytes)];
-      const readNext = () => {
-        const reading = file.read(buffers.reverse()[0], 0, chunkBytes, null);
-        // A failure is thrown where the read is waited for, if it ever is.
-        reading.catch(() => {});
-        return reading;
-      };
-      for (let reading = readNext(); ; ) {
-        const { buffer, bytesRead } = await reading;
+      const buffer = Buffer.allocUnsafe(chunkBytes);
+      // What another thread has read is in another core's cache. Only a pipe can keep us waiting, though.
+      const isRegular = (await file.stat()).isFile();
+      for (;;) {
+        const bytesRead = isRegular ? readSync(file.fd, buffer) : (await file.read(buffer)).bytesRead;
         if (bytesRead === 0) return;
-        reading = readNext();
         onRead(bytesRead);
         yield buffer.subarray(0, bytesRead);
       }

@@ -1,17 +1,19 @@
-import { CircuitBreaker } from '../../breaker/circuit-breaker.js';
+import { Breakers } from '../../breaker/breakers.js';
+import { BREAKERS_LEDGER } from '../../breaker/circuit-breaker.js';
+import { settingsFrom } from '../../breaker/settings.js';
 import type { BreakerVerdict, UsabilityLimits } from '../../breaker/types.js';
+import { Ledger } from '../../ledger/ledger.js';
+import { asHeard } from '../../ledger/reports/heard-rtcp.js';
 import { RoundTripMeter } from '../../ledger/reports/round-trip.js';
 import type { RtcpPacket } from '../../wire/rtcp/types.js';
-import { writeRtpHeader } from '../../wire/rtp.js';
+import { RtpHeader } from '../../wire/rtp.js';
 import { type Flow, reverseFlow, sourceAddress } from '../layers/flow.js';
 import type { CapturedPacket } from './captured-packet.js';
 
-/** As many as one `CircuitBreaker` watches. */
+/** As many as one ledger keeps. */
 export const MAX_STREAMS_PER_PATH = 1024;
 
-/** The breaker takes a packet's size from its length, and a snap length leaves us only its start. */
-const standIn = Buffer.alloc(0xffff);
-const standInsByLength = new Array<Buffer | undefined>(standIn.length);
+const header = new RtpHeader();
 
 /** 'cut': by the snap length. */
 export type RtcpFraming = 'readable' | 'encrypted' | 'cut' | 'malformed';
@@ -34,7 +36,10 @@ export class Path {
   /** Whether the capture has anything from the receiver. Without that, its silence proves nothing. */
   isHeardBack = false;
 
-  readonly #breaker: CircuitBreaker;
+  readonly #ledger = new Ledger(BREAKERS_LEDGER);
+  readonly #breakers: Breakers;
+  /** No later than their next deadline. */
+  #pollAt = Infinity;
   /** A capture's times can step back, and the breaker's must not. */
   #now = 0;
   #lastUnreadableAt = -Infinity;
@@ -44,27 +49,34 @@ export class Path {
     this.source = { address: sourceAddress(flow), port: flow.sourcePort };
     this.destination = { address: sourceAddress(reverseFlow(flow)), port: flow.destinationPort };
     this.rtcpSeen = opposite?.rtcpSeen ?? new Set();
-    this.#breaker = new CircuitBreaker({ observeOnly: true, usability });
+    this.#breakers = new Breakers(settingsFrom({ observeOnly: true, usability }));
   }
 
-  sentRtp(packet: CapturedPacket): void {
-    this.#advance(packet.at);
-    writeRtpHeader(standIn, packet);
-    const ofLength = standInsByLength[packet.bytes] ?? standIn.subarray(0, packet.bytes);
-    standInsByLength[packet.bytes] = ofLength;
-    this.#breaker.sentRtp(ofLength, this.#now);
+  sentRtp({ ssrc, sequence, timestamp, payloadType, bytes, at }: CapturedPacket): void {
+    this.#advance(at);
+    header.ssrc = ssrc;
+    header.sequence = sequence;
+    header.timestamp = timestamp;
+    header.payloadType = payloadType;
+    header.packetBytes = bytes;
+    header.at = this.#now;
+    if (!this.#ledger.streams.forPacket(header)) this.#breakers.watch(this.#ledger.open(ssrc), {});
+    this.#ledger.observe(header);
+    if (this.#breakers.sent(header)) this.#pollAt = this.#breakers.nextDeadline;
   }
 
-  sentRtcp(datagram: Buffer, packets: readonly RtcpPacket[], at: number): void {
+  sentRtcp(packets: readonly RtcpPacket[], at: number): void {
     this.#advance(at);
     this.roundTrips.sent(packets, at);
-    this.#breaker.sentRtcp(datagram, this.#now);
+    this.#ledger.roundTrips.sent(packets, this.#now);
   }
 
-  receivedRtcp(datagram: Buffer, at: number): void {
+  receivedRtcp(packets: readonly RtcpPacket[], at: number): void {
     this.isHeardBack = true;
     this.#advance(at);
-    this.#note(this.#breaker.receivedRtcp(datagram, this.#now));
+    this.#note(this.#breakers.judge(this.#ledger.read(packets.map(asHeard), this.#now), this.#now));
+    this.#ledger.forgetLeavers(packets);
+    this.#pollAt = this.#breakers.nextDeadline;
   }
 
   /** The sender could read what we cannot, so the silence around it proves nothing. */
@@ -75,9 +87,14 @@ export class Path {
   }
 
   #advance(at: number): void {
-    const deadline = this.#breaker.nextDeadline;
-    if (deadline <= at) this.#note(this.#breaker.poll(Math.max(deadline, this.#now)));
-    this.#now = Math.max(this.#now, at);
+    if (at >= this.#pollAt) this.#poll(at);
+    if (at > this.#now) this.#now = at;
+  }
+
+  #poll(at: number): void {
+    const deadline = this.#breakers.nextDeadline;
+    if (deadline <= at) this.#note(this.#breakers.poll(Math.max(deadline, this.#now)));
+    this.#pollAt = this.#breakers.nextDeadline;
   }
 
   #note(verdicts: readonly BreakerVerdict[]): void {

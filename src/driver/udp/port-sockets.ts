@@ -31,6 +31,7 @@ export interface PortOptions extends GroupOptions {
 }
 
 export interface SocketsOwner {
+  /** For a socket that comes after the first ones. */
   opened(socket: BatchSocket): void;
   lostRtcpSocket(): void;
 }
@@ -66,7 +67,6 @@ export class PortSockets {
       throw invalidArgument('rtcpPort', `left out with reusePort, ${reason}`, rtcpPort);
     }
     [this.rtp, this.rtcp] = port === 0 && rtcpPort === 'next' ? this.#openAnyPair() : this.#openGiven(port);
-    for (const socket of this.all) owner.opened(socket);
   }
 
   get all(): BatchSocket[] {

@@ -69,6 +69,7 @@ export class Port extends EventEmitter<PortEvents> {
       announce: (remote) => this.#announce(remote),
       stray: (data, info) => this.emit('datagram', data, info),
     });
+    for (const socket of this.#sockets.all) this.#listen(socket);
   }
 
   get ecnMode(): EcnMode | undefined {
@@ -192,7 +193,7 @@ export class Port extends EventEmitter<PortEvents> {
   }
 
   #listen(socket: BatchSocket): void {
-    socket.on('batch', (batch) => this.#dispatcher.onBatch(batch, socket));
+    socket.receiver = this.#dispatcher;
     socket.on('error', (error: BatchSocketError) => {
       const { peer } = error;
       const session = peer && (this.#table.at(peer) ?? this.#table.expectedAt(peer));

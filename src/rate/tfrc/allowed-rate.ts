@@ -85,7 +85,10 @@ export class AllowedRate {
       this.#X = Math.max(X / 2, this.#floor());
       return;
     }
-    const limit = Math.max(this.#floor(), Math.min(this.#receiveRate(), this.#equation(this.rttMs, this.#p) / 2));
+    const limit = Math.max(
+      this.#floor(),
+      Math.min(this.#receiveRate(), this.#equation(this.rttMs, this.#p) / 2),
+    );
     this.#receiveRates = [{ rate: limit / 2, at: now }];
     this.#recalculate(limit, now);
   }
