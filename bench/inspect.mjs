@@ -1,7 +1,7 @@
 // Reads one large capture with `ecn-rtp inspect` and with tshark, and compares their time and peak memory.
 // Usage: npm run bench:inspect [-- --megabytes 1000]. Needs tshark and GNU time.
 import { spawnSync } from 'node:child_process';
-import { closeSync, mkdtempSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { closeSync, fsyncSync, mkdtempSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -9,6 +9,7 @@ import { parseArgs } from 'node:util';
 
 const CLI = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url));
 const TARGET = { megabytes: 1000, speedUp: 5, peakMegabytes: 200 };
+const ROUNDS = 7;
 const CALLS = 20;
 const TICK_MS = 20;
 const TICKS_PER_REPORT = 50;
@@ -75,6 +76,8 @@ function writeCapture(path, totalBytes) {
     writeFileSync(file, bytes);
     written += bytes.length;
   }
+  // Or the system would still be writing it out during the measurement.
+  fsyncSync(file);
   closeSync(file);
   return streams.reduce((sum, { sent }) => sum + sent, 0);
 }
@@ -95,17 +98,13 @@ const folder = mkdtempSync(join(tmpdir(), 'ecn-rtp-bench-'));
 try {
   const path = join(folder, 'large.pcap');
   const packets = writeCapture(path, megabytes * 1e6);
-  const ours = measure(folder, process.execPath, [CLI, 'inspect', path, '--json']);
-  const theirs = measure(folder, 'tshark', [
-    '-n',
-    '-r',
-    path,
-    '-o',
-    'rtp.heuristic_rtp:TRUE',
-    '-q',
-    '-z',
-    'rtp,streams',
-  ]);
+  const tsharkArguments = ['-n', '-r', path, '-o', 'rtp.heuristic_rtp:TRUE', '-q', '-z', 'rtp,streams'];
+  const rounds = Array.from({ length: ROUNDS }, () => {
+    const ours = measure(folder, process.execPath, [CLI, 'inspect', path, '--json']);
+    const theirs = measure(folder, 'tshark', tsharkArguments);
+    return { ours, theirs, speedUp: theirs.seconds / ours.seconds };
+  }).sort((a, b) => a.speedUp - b.speedUp);
+  const { ours, theirs, speedUp } = rounds[ROUNDS >> 1];
   const counts = {
     'ecn-rtp': JSON.parse(ours.stdout).streams.map((stream) => stream.packets),
     tshark: [...theirs.stdout.matchAll(/ (\d+) +-?\d+ \(/g)].map(([, count]) => Number(count)),
@@ -115,10 +114,10 @@ try {
     if (found !== packets) throw new Error(`${name} found ${found} of ${packets} packets`);
   }
 
-  const speedUp = theirs.seconds / ours.seconds;
   console.log(`${megabytes} MB, ${packets} RTP packets; Node ${process.version} on ${cpus()[0].model}`);
   console.table({ 'ecn-rtp inspect': ours, tshark: theirs }, ['seconds', 'peakMegabytes']);
-  console.log(`${speedUp.toFixed(1)} times as fast as tshark`);
+  const [least, most] = [0, -1].map((i) => rounds.at(i).speedUp.toFixed(1));
+  console.log(`${speedUp.toFixed(1)} times as fast as tshark, the median of ${ROUNDS} (${least} to ${most})`);
   if (
     megabytes >= TARGET.megabytes &&
     (speedUp < TARGET.speedUp || ours.peakMegabytes >= TARGET.peakMegabytes)

@@ -71,7 +71,7 @@ export abstract class Run {
     const bytesLeft = this.#bytesLeft - header.packetBytes - UDP_IP_BYTES;
     const hasRoom = bytesLeft > 0 && this.#length < MAX_PACKETS && header.packetBytes <= MAX_PACKET_BYTES;
     const isNext = (header.ssrc | 0) === this.ssrc && header.sequence === this.sequence;
-    if (!hasRoom || !isNext || header.payloadType !== this.#payloadType || header.marker) return false;
+    if (!hasRoom || !isNext || header.payloadType !== this.#payloadType) return false;
     const notes = this.#notes;
     const at = this.#length++ * WIDTH;
     notes[at + AT] = header.at;

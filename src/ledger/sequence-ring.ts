@@ -52,9 +52,11 @@ export class SequenceRing<T extends Cells> {
     }
     if (sequence <= this.highest) return sequence >= this.lowest || this.#extendBack(sequence);
 
-    this.#reserve(sequence - Math.max(keepFrom, this.lowest) + 1);
-    this.lowest = Math.max(this.lowest, sequence - this.#packets + 1);
-    this.#clear(Math.max(this.highest + 1, this.lowest), sequence);
+    if (sequence - this.lowest >= this.#packets) {
+      if (sequence - keepFrom >= this.#packets) this.#grow(sequence - Math.max(keepFrom, this.lowest) + 1);
+      this.lowest = Math.max(this.lowest, sequence - this.#packets + 1);
+    }
+    this.#clear(this.highest < this.lowest ? this.lowest : this.highest + 1, sequence);
     this.highest = sequence;
     return true;
   }
@@ -79,9 +81,8 @@ export class SequenceRing<T extends Cells> {
     }
   }
 
-  #reserve(packets: number): void {
-    const before = this.#packets;
-    if (packets <= before || before === this.#maxPackets) return;
+  #grow(packets: number): void {
+    if (this.#packets === this.#maxPackets) return;
     const old = this.cells;
     this.#packets = Math.min(2 ** Math.ceil(Math.log2(packets)), this.#maxPackets);
     this.cells = new this.#Cells(this.#packets * this.#width);

@@ -8,7 +8,7 @@ import type { Datagram } from '../layers/datagram.js';
 import { isKnownLinkType, unknownLinkType } from '../layers/table.js';
 import { Unwrapper } from '../layers/unwrapper.js';
 import { formatCount } from '../report/words.js';
-import { MAX_USUAL_BYTES, readPacket } from '../stream/captured-packet.js';
+import { CapturedPacket, MAX_USUAL_BYTES } from '../stream/captured-packet.js';
 import { MAX_STREAMS_PER_PATH } from '../stream/path.js';
 import { segmentBytesOf } from '../stream/segments.js';
 import { isNameService, MAX_CANDIDATES } from './candidates.js';
@@ -27,6 +27,7 @@ class Analysis {
   readonly #table: StreamTable;
   readonly #rtcp: RtcpRouter;
   readonly #unwrapper = new Unwrapper();
+  readonly #packet = new CapturedPacket();
   readonly #clock = new CaptureClock();
   readonly #unknownLink = { type: 0, frames: 0 };
   #frames = 0;
@@ -85,9 +86,9 @@ class Analysis {
   }
 
   #onRtp(datagram: Datagram, at: number, isSegment: boolean): boolean {
-    const packet = readPacket(datagram, at);
-    if (!packet) return false;
-    const stream = this.#table.find(datagram, packet.ssrc);
+    const packet = this.#packet;
+    if (!packet.read(datagram, at)) return false;
+    const stream = this.#table.find(datagram, packet);
     if (!stream && isNameService(datagram)) return false;
     const isSuspect = !isSegment && (!stream || stream.mayComeInBursts || datagram.length > MAX_USUAL_BYTES);
     const segmentBytes = isSuspect ? segmentBytesOf(datagram) : 0;

@@ -27,7 +27,7 @@ export class Candidates {
   /** Gives the flow's packets so far, once the latest of them have `needed` sequence numbers close together. */
   meet(key: string, packet: CapturedPacket, needed: number): CapturedPacket[] | undefined {
     const held = this.#held.get(key) ?? [];
-    if (held.push(packet) > MAX_HELD) held.shift();
+    if (held.push(packet.copy()) > MAX_HELD) held.shift();
     const runStart = 1 + held.findLastIndex((each) => !isNear(each, packet));
     const run = held.slice(runStart).filter(({ payloadType }) => payloadType === packet.payloadType);
     if (run.length >= needed && new Set(run.map(({ sequence }) => sequence)).size >= needed) {

@@ -55,7 +55,7 @@ export class StreamTable {
     this.#options = options;
   }
 
-  find(datagram: Datagram, ssrc: number): Sightings | undefined {
+  find(datagram: Datagram, { ssrc }: CapturedPacket): Sightings | undefined {
     const slot =
       (31 * (31 * datagram.sourcePort + datagram.destinationPort) + (ssrc ^ (ssrc >>> 16))) & (SHORTCUTS - 1);
     const likely = this.#shortcuts[slot];

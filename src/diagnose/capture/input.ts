@@ -32,7 +32,7 @@ async function* readFile(path: string, chunkBytes: number, onRead: OnRead): Asyn
         const bytesRead = isRegular ? readSync(file.fd, buffer) : (await file.read(buffer)).bytesRead;
         if (bytesRead === 0) return;
         onRead(bytesRead);
-        yield buffer.subarray(0, bytesRead);
+        yield bytesRead === chunkBytes ? buffer : buffer.subarray(0, bytesRead);
       }
     } finally {
       await file.close();

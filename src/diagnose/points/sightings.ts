@@ -65,7 +65,7 @@ export class Sightings {
       return;
     }
     const held = this.#held;
-    held.push(packet);
+    held.push(packet.copy());
     while (held.length > 0 && this.#release(held.length >= MAX_HELD || packet.at - held[0].at > MAX_HELD_MS));
   }
 

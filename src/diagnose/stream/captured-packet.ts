@@ -1,62 +1,82 @@
 import { Ecn } from '../../marks.js';
-import { RTP_HEADER_BYTES, type RtpFields, RtpHeader } from '../../wire/rtp.js';
+import { RTP_HEADER_BYTES, RtpHeader } from '../../wire/rtp.js';
 import type { Datagram } from '../layers/datagram.js';
-import type { Point } from '../layers/point.js';
+import { Point } from '../layers/point.js';
 
 /** A larger UDP payload does not fit an Ethernet frame. */
 export const MAX_USUAL_BYTES = 1472;
 const EXTENSION_HEADER_BYTES = 4;
+/** It equals no real point. */
+const NOWHERE = Object.assign(new Point(), { lane: -1 });
 
-export interface CapturedPacket extends RtpFields {
-  /** On the wire. */
-  bytes: number;
+/** An RTP packet of a capture. One object is read into again and again, so whoever keeps a packet takes a copy. */
+export class CapturedPacket extends RtpHeader {
   /** As the receiver is to get it: a tunnel's end moves CE from the outer header to ECT inside (RFC 6040 §4.2). */
-  ecn: Ecn;
-  dscp: number;
-  hopLimit: number;
-  /** Since the capture's first frame. */
-  at: number;
-  point: Point;
-  deviceType: number;
-  wasFragmented: boolean;
+  ecn: Ecn = Ecn.NotEct;
+  dscp = 0;
+  hopLimit = 0;
+  point = NOWHERE;
+  deviceType = 0;
+  wasFragmented = false;
   /** The snap length has hidden whether offload joined more packets to it. */
-  isCut: boolean;
+  isCut = false;
   /** Empty outside a tunnel. */
-  outerTunnel: string;
-  outerEcn: Ecn;
-  innerEcn: Ecn;
-  outerHopLimit: number;
+  outerTunnel = '';
+  outerEcn: Ecn = Ecn.NotEct;
+  innerEcn: Ecn = Ecn.NotEct;
+  outerHopLimit = 0;
+
+  /**
+   * False if the datagram cannot be RTP. Padding is not checked, since SRTP encrypts its count. `at` counts from the
+   * capture's first frame.
+   */
+  read(datagram: Datagram, at: number): boolean {
+    const { bytes, offset, length, capturedBytes, ecn } = datagram;
+    if (capturedBytes < RTP_HEADER_BYTES || this.readFixed(bytes, offset, length)) return false;
+    const csrcBytes = 4 * (bytes[offset] & 0x0f);
+    const showsLengths =
+      capturedBytes >= Math.min(length, RTP_HEADER_BYTES + csrcBytes + EXTENSION_HEADER_BYTES);
+    if (showsLengths && this.findHeaderEnd(bytes, offset)) return false;
+    this.at = at;
+    this.ecn = datagram.hasOuterCe && ecn !== Ecn.NotEct ? Ecn.Ce : ecn;
+    this.dscp = datagram.dscp;
+    this.hopLimit = datagram.hopLimit;
+    if (!this.point.equals(datagram.point)) this.point = datagram.lastingPoint();
+    this.deviceType = datagram.deviceType;
+    this.wasFragmented = datagram.wasFragmented;
+    this.isCut = capturedBytes < length && !datagram.wasFragmented;
+    this.outerTunnel = datagram.outerTunnel;
+    this.outerEcn = datagram.outerEcn;
+    this.innerEcn = ecn;
+    this.outerHopLimit = datagram.outerHopLimit;
+    return true;
+  }
+
+  copy(): CapturedPacket {
+    return Object.assign(new CapturedPacket(), this);
+  }
 }
 
-const header = new RtpHeader();
+/** What a stream remembers of its latest packet. */
+export class LastPacket {
+  at = 0;
+  sequence = 0;
+  timestamp = 0;
+  marker = false;
+  payloadType = 0;
+  packetBytes = 0;
+  dscp = 0;
+  isCut = false;
 
-/** Undefined if the datagram cannot be RTP. Padding is not checked, since SRTP encrypts its count. */
-export function readPacket(datagram: Datagram, at: number): CapturedPacket | undefined {
-  const { bytes, offset, length, capturedBytes } = datagram;
-  if (capturedBytes < RTP_HEADER_BYTES || header.readFixed(bytes, offset, length)) return undefined;
-  const csrcBytes = 4 * (bytes[offset] & 0x0f);
-  const showsLengths =
-    capturedBytes >= Math.min(length, RTP_HEADER_BYTES + csrcBytes + EXTENSION_HEADER_BYTES);
-  if (showsLengths && header.findPayload(bytes, offset) === 'rtp-truncated') return undefined;
-  const innerEcn = datagram.ecn;
-  return {
-    marker: header.marker,
-    payloadType: header.payloadType,
-    sequence: header.sequence,
-    timestamp: header.timestamp,
-    ssrc: header.ssrc,
-    bytes: length,
-    ecn: datagram.hasOuterCe && innerEcn !== Ecn.NotEct ? Ecn.Ce : innerEcn,
-    dscp: datagram.dscp,
-    hopLimit: datagram.hopLimit,
-    at,
-    point: datagram.lastingPoint(),
-    deviceType: datagram.deviceType,
-    wasFragmented: datagram.wasFragmented,
-    isCut: capturedBytes < length && !datagram.wasFragmented,
-    outerTunnel: datagram.outerTunnel,
-    outerEcn: datagram.outerEcn,
-    innerEcn,
-    outerHopLimit: datagram.outerHopLimit,
-  };
+  become(packet: CapturedPacket): this {
+    this.at = packet.at;
+    this.sequence = packet.sequence;
+    this.timestamp = packet.timestamp | 0;
+    this.marker = packet.marker;
+    this.payloadType = packet.payloadType;
+    this.packetBytes = packet.packetBytes;
+    this.dscp = packet.dscp;
+    this.isCut = packet.isCut;
+    return this;
+  }
 }

@@ -3,7 +3,7 @@ import type { StreamReport } from '../../ledger/reports/stream-reports.js';
 import type { CongestionFeedback } from '../../wire/rtcp/types.js';
 import { difference16 } from '../../wire/serial.js';
 import type { Timeline } from '../report/timeline.js';
-import type { CapturedPacket } from './captured-packet.js';
+import { type CapturedPacket, LastPacket } from './captured-packet.js';
 import { Copies } from './copies.js';
 import { CutBursts } from './cut-bursts.js';
 import { FeedbackAudit } from './feedback-audit.js';
@@ -31,14 +31,14 @@ export interface StreamSetting {
 export class CapturedStream {
   readonly path: Path;
   readonly first: CapturedPacket;
-  last: CapturedPacket;
+  readonly last: LastPacket;
   readonly counter = new EcnCounter();
   readonly audit = new FeedbackAudit();
   tunnelMarks: TunnelMarks | undefined;
 
   readonly #formats: PayloadFormats | undefined;
   readonly #jitter: StreamJitter;
-  readonly #gaps = new Gaps();
+  readonly #gaps: Gaps;
   readonly #bursts = new LossBursts();
   readonly #cutBursts = new CutBursts();
   readonly #copies: Copies;
@@ -54,9 +54,11 @@ export class CapturedStream {
   /** `first` is still to be recorded. */
   constructor(first: CapturedPacket, { path, formats, timeline, isInTotals }: StreamSetting) {
     this.path = path;
-    this.first = this.last = first;
+    this.first = first;
+    this.last = new LastPacket().become(first);
     this.#formats = formats;
     this.#jitter = new StreamJitter(formats);
+    this.#gaps = new Gaps(first);
     this.#copies = new Copies(first);
     this.#news = new ReceiverNews(this.audit, isInTotals ? timeline : undefined, first.at);
     this.#plot = timeline && new StreamPlot(timeline, isInTotals);
@@ -73,7 +75,7 @@ export class CapturedStream {
     const lost = counter.lost - lostBefore;
     if (counter.sequences.isAfterBreak) this.audit.restart();
     this.audit.record(packet);
-    this.#bytes += packet.bytes;
+    this.#bytes += packet.packetBytes;
     if (at < this.#firstAt) this.#firstAt = at;
     if (at > this.#lastAt) this.#lastAt = at;
     if (packet.payloadType !== last.payloadType) this.#payloadTypes.add(packet.payloadType);
@@ -82,17 +84,17 @@ export class CapturedStream {
       this.tunnelMarks ??= new TunnelMarks(packet.outerTunnel);
       this.tunnelMarks.record(packet);
     }
-    this.last = packet;
 
     // By the clock rate from before the gap, which a stall upsets for a while.
-    this.#gaps.record(packet, Math.max(0, lost), this.#jitter.clockRate);
+    this.#gaps.record(packet, last, Math.max(0, lost), this.#jitter.clockRate);
     const isNew = arrival !== 'duplicate';
     this.#copies.record(packet, isNew);
     const jitterMs = isNew ? this.#jitter.record(packet) : undefined;
     if (arrival === 'late') this.#reordered++;
-    else if (isNew && last.isCut && last !== packet) this.#cutBursts.record(last, lost);
+    else if (isNew && last.isCut && counter.packets > 1) this.#cutBursts.record(last, lost);
     if (lost !== 0) this.#bursts.add(lost, last.at, at);
     this.#plot?.record(packet, lost, jitterMs);
+    last.become(packet);
     return isNew;
   }
 

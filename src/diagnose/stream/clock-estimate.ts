@@ -49,13 +49,13 @@ export class ClockEstimate {
   /** The majority vote of Boyer and Moore. */
   readonly #step = { ticks: 0, lead: 0 };
   #weightMs = 0;
-  #previous: CapturedPacket | undefined;
+  #previous: Pick<CapturedPacket, 'timestamp' | 'at'> | undefined;
 
   record(packet: CapturedPacket): void {
     const previous = this.#previous ?? packet;
     const ticks = difference32(packet.timestamp, previous.timestamp);
     if (ticks === 0 && this.#previous) return;
-    this.#previous = packet;
+    this.#previous = { timestamp: packet.timestamp, at: packet.at };
     const ms = packet.at - previous.at;
     if (Math.abs(ticks) > MAX_TICKS_PER_MS * (Math.abs(ms) + JUMP_MS)) return;
 

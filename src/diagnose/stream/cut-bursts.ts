@@ -1,5 +1,5 @@
 import { RTP_HEADER_BYTES } from '../../wire/rtp.js';
-import { type CapturedPacket, MAX_USUAL_BYTES } from './captured-packet.js';
+import { type LastPacket, MAX_USUAL_BYTES } from './captured-packet.js';
 import { MAX_SEGMENTS } from './segments.js';
 
 const MIN_GAPS = 3;
@@ -16,7 +16,7 @@ export class CutBursts {
   readonly #beforeNext = { datagrams: 0, bytes: 0 };
 
   /** For a cut datagram, once the next has shown how many numbers are missing between them. */
-  record({ bytes }: CapturedPacket, missing: number): void {
+  record({ packetBytes: bytes }: LastPacket, missing: number): void {
     if (missing >= MAX_SEGMENTS || bytes < (missing + 1) * RTP_HEADER_BYTES) return;
     const tally = missing > 0 ? this.#beforeGap : this.#beforeNext;
     tally.datagrams++;

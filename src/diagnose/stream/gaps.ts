@@ -1,5 +1,5 @@
 import { difference32 } from '../../wire/serial.js';
-import type { CapturedPacket } from './captured-packet.js';
+import type { CapturedPacket, LastPacket } from './captured-packet.js';
 import { keepLargest } from './largest.js';
 
 /** No playout buffer hides a gap this long. */
@@ -26,7 +26,7 @@ export interface Gap {
 
 interface Suspect {
   gap: Gap;
-  before: CapturedPacket;
+  before: Pick<LastPacket, 'timestamp' | 'at'>;
   ticksPerMs: number;
   lateMs: number;
   hasDrained: boolean;
@@ -39,23 +39,21 @@ const severity = ({ kind, durationMs }: Gap): number => (kind === 'pause' ? -1 /
 export class Gaps {
   longestMs = 0;
   readonly #gaps: Gap[] = [];
-  #first: CapturedPacket | undefined;
-  #previous: CapturedPacket | undefined;
+  readonly #first: CapturedPacket;
   #packets = 0;
   #gapsMs = 0;
   #suspect: Suspect | undefined;
 
+  constructor(first: CapturedPacket) {
+    this.#first = first;
+  }
+
   /** `lost` are the numbers missing before it, and `clockRate` is 0 if unknown. */
-  record(packet: CapturedPacket, lost: number, clockRate: number): void {
-    const previous = this.#previous;
-    this.#first ??= packet;
-    if (previous) {
-      const durationMs = packet.at - previous.at;
-      if (durationMs > this.longestMs) this.longestMs = durationMs;
-      if (durationMs >= NOTICEABLE_GAP_MS) this.#explain(this.#first, previous, packet, lost, clockRate);
-      if (this.#suspect) this.#follow(this.#suspect, packet);
-    }
-    this.#previous = packet;
+  record(packet: CapturedPacket, previous: LastPacket, lost: number, clockRate: number): void {
+    const durationMs = packet.at - previous.at;
+    if (durationMs > this.longestMs) this.longestMs = durationMs;
+    if (durationMs >= NOTICEABLE_GAP_MS) this.#explain(previous, packet, lost, clockRate);
+    if (this.#suspect) this.#follow(this.#suspect, packet);
     this.#packets += 1 + lost;
   }
 
@@ -65,13 +63,8 @@ export class Gaps {
     return this.#gaps;
   }
 
-  #explain(
-    first: CapturedPacket,
-    before: CapturedPacket,
-    after: CapturedPacket,
-    lost: number,
-    clockRate: number,
-  ): void {
+  #explain(before: LastPacket, after: CapturedPacket, lost: number, clockRate: number): void {
+    const first = this.#first;
     const durationMs = after.at - before.at;
     const sinceFirstMs = before.at - first.at;
     const spacingMs = sinceFirstMs / Math.max(1, this.#packets - 1);
@@ -100,7 +93,7 @@ export class Gaps {
     const isLikelyPause =
       (after.marker && !before.marker) || activeMs < Math.max(NOTICEABLE_GAP_MS, sinceFirstMs / 2);
     if (!isLikelyPause) gap.kind = 'unexplained';
-    this.#suspect = { gap, before, ticksPerMs, lateMs, hasDrained: false, latePackets: 0 };
+    this.#suspect = { gap, before: { ...before }, ticksPerMs, lateMs, hasDrained: false, latePackets: 0 };
   }
 
   #follow(suspect: Suspect, { timestamp, at }: CapturedPacket): void {

@@ -6,14 +6,11 @@ import { Ledger } from '../../ledger/ledger.js';
 import { asHeard } from '../../ledger/reports/heard-rtcp.js';
 import { RoundTripMeter } from '../../ledger/reports/round-trip.js';
 import type { RtcpPacket } from '../../wire/rtcp/types.js';
-import { RtpHeader } from '../../wire/rtp.js';
 import { type Flow, reverseFlow, sourceAddress } from '../layers/flow.js';
 import type { CapturedPacket } from './captured-packet.js';
 
 /** As many as one ledger keeps. */
 export const MAX_STREAMS_PER_PATH = 1024;
-
-const header = new RtpHeader();
 
 /** 'cut': by the snap length. */
 export type RtcpFraming = 'readable' | 'encrypted' | 'cut' | 'malformed';
@@ -52,17 +49,12 @@ export class Path {
     this.#breakers = new Breakers(settingsFrom({ observeOnly: true, usability }));
   }
 
-  sentRtp({ ssrc, sequence, timestamp, payloadType, bytes, at }: CapturedPacket): void {
-    this.#advance(at);
-    header.ssrc = ssrc;
-    header.sequence = sequence;
-    header.timestamp = timestamp;
-    header.payloadType = payloadType;
-    header.packetBytes = bytes;
-    header.at = this.#now;
-    if (!this.#ledger.streams.forPacket(header)) this.#breakers.watch(this.#ledger.open(ssrc), {});
-    this.#ledger.observe(header);
-    if (this.#breakers.sent(header)) this.#pollAt = this.#breakers.nextDeadline;
+  sentRtp(captured: CapturedPacket): void {
+    this.#advance(captured.at);
+    const packet = captured.at < this.#now ? Object.assign(captured.copy(), { at: this.#now }) : captured;
+    if (!this.#ledger.streams.forPacket(packet)) this.#breakers.watch(this.#ledger.open(packet.ssrc), {});
+    this.#ledger.observe(packet);
+    if (this.#breakers.sent(packet)) this.#pollAt = this.#breakers.nextDeadline;
   }
 
   sentRtcp(packets: readonly RtcpPacket[], at: number): void {

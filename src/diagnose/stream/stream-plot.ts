@@ -18,7 +18,7 @@ export class StreamPlot {
   }
 
   /** `lost` is how much the packet changed the stream's loss. */
-  record({ at, bytes, ecn }: CapturedPacket, lost: number, jitterMs: number | undefined): void {
+  record({ at, packetBytes: bytes, ecn }: CapturedPacket, lost: number, jitterMs: number | undefined): void {
     const timeline = this.#timeline;
     const { track } = this;
     // An outage's packets were lost all through it.

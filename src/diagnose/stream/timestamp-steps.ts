@@ -9,7 +9,7 @@ const MIN_SHARE_BACK = 0.05;
 
 /** Watches the step from one timestamp to the next, to tell what the sender did from what the network did. */
 export class TimestampSteps {
-  #previous: CapturedPacket | undefined;
+  readonly #previous = { payloadType: -1, sequence: 0, timestamp: 0, at: 0 };
   #usualTicks = 0;
   #inARow = 0;
   #steps = 0;
@@ -23,17 +23,17 @@ export class TimestampSteps {
     return this.#stepsBack >= MIN_STEPS_BACK && this.#stepsBack >= MIN_SHARE_BACK * this.#steps;
   }
 
-  record(packet: CapturedPacket): void {
+  record({ payloadType, sequence, timestamp, at }: CapturedPacket): void {
     const previous = this.#previous;
-    this.#previous = packet;
+    const isNext = payloadType === previous.payloadType && difference16(sequence, previous.sequence) === 1;
+    const ticks = difference32(timestamp, previous.timestamp);
+    const spacingMs = at - previous.at;
+    previous.payloadType = payloadType;
+    previous.sequence = sequence;
+    previous.timestamp = timestamp | 0;
+    previous.at = at;
     this.#missedTicks = 0;
-    if (
-      previous?.payloadType !== packet.payloadType ||
-      difference16(packet.sequence, previous.sequence) !== 1
-    )
-      return;
-    const ticks = difference32(packet.timestamp, previous.timestamp);
-    if (ticks === 0) return;
+    if (!isNext || ticks === 0) return;
     this.#steps++;
     if (ticks < 0) this.#stepsBack++;
     const usual = this.#usualTicks;
@@ -47,7 +47,7 @@ export class TimestampSteps {
       !this.areShuffled
     ) {
       this.#missedTicks = usual;
-      this.#spacingMs = packet.at - previous.at;
+      this.#spacingMs = spacingMs;
     }
     this.#usualTicks = ticks;
     this.#inARow = 1;

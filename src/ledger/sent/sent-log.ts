@@ -5,6 +5,7 @@ import { MAX_DROPOUT } from '../received/received-sequence.js';
 import { SequenceRing } from '../sequence-ring.js';
 
 const MAX_PACKETS = 32_768;
+const LOOK_AHEAD = 16;
 
 /** What feedback has said of a packet so far. */
 export const Fate = { Unsent: 0, InFlight: 1, Missing: 2, Lost: 3, Received: 4 } as const;
@@ -56,6 +57,8 @@ export class SentLog {
   /** Each takes a loss out of the receiver's count, though the path did lose that packet. */
   repairs = 0;
 
+  /** No report needs the entries up to this one. */
+  #spentTo = -Infinity;
   readonly #book: LogBook;
   #ring = new SequenceRing(Float64Array, WIDTH, MAX_PACKETS);
 
@@ -88,13 +91,11 @@ export class SentLog {
     if (this.numbers === 0) this.first = this.highest = sequence;
     // Holding on to what came before a jump would cost room for all the numbers that it skipped.
     if (sequence - this.highest >= MAX_DROPOUT) ring.reset();
-    const oldestAt = ring.cells[ring.slot(ring.lowest) + SENT_AT];
-    const keepsOldest = now - oldestAt < book.keepMs && oldestAt >= this.coveredAt - book.marginMs;
-    if (!ring.admit(sequence, keepsOldest ? ring.lowest : sequence)) return;
+    if (!ring.admit(sequence, this.#keepsOldest(sequence, now) ? ring.lowest : sequence)) return;
 
     const { cells } = ring;
     const slot = ring.slot(sequence);
-    if (cells[slot + FACTS] !== 0) {
+    if (sequence <= this.highest && cells[slot + FACTS] !== 0) {
       // Feedback cannot tell two copies apart, so the first stands.
       cells[slot + FACTS] |= RESENT;
       return;
@@ -198,6 +199,21 @@ export class SentLog {
       ecn: undefined,
       delayMs: undefined,
     };
+  }
+
+  /** An old entry has left the processor's caches, so one look answers for the next few packets too. */
+  #keepsOldest(sequence: number, now: number): boolean {
+    const { lowest, capacity } = this.#ring;
+    if (sequence - lowest < capacity || lowest <= this.#spentTo) return false;
+    const ahead = lowest + LOOK_AHEAD;
+    if (ahead > this.highest || this.#isNeeded(ahead, now)) return this.#isNeeded(lowest, now);
+    this.#spentTo = ahead;
+    return false;
+  }
+
+  #isNeeded(sequence: number, now: number): boolean {
+    const sentAt = this.sentAt(sequence);
+    return now - sentAt < this.#book.keepMs && sentAt >= this.coveredAt - this.#book.marginMs;
   }
 
   #field(sequence: number, field: number): number {

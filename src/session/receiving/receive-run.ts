@@ -19,7 +19,8 @@ export class ReceiveRun extends Run {
   }
 
   takes(header: RtpHeader, ecn: Ecn | undefined): boolean {
-    return ecn === this.mark && this.note(header, 0);
+    // The end of a frame calls for feedback.
+    return ecn === this.mark && !header.marker && this.note(header, 0);
   }
 
   /** After a packet that the run did not take. */
