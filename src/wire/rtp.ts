@@ -9,7 +9,7 @@ export const EXTENSION_BIT = 0x10;
 export const MARKER_BIT = 0x80;
 
 /** V8 allocates to return a number above 2^31 from a call that it has not inlined, but never for this. */
-function int32At(bytes: Uint8Array, at: number): number {
+export function int32At(bytes: Uint8Array, at: number): number {
   return (bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3];
 }
 

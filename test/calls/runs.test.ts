@@ -117,7 +117,7 @@ it('two-way voice is the same with runs as packet by packet', () => {
 });
 
 it('generated calls are the same with runs as packet by packet', () => {
-  expectNoDifference(6, (library, seed) => {
+  expectNoDifference(10, (library, seed) => {
     healthyCall(library, seed);
     faultyCall(library, seed);
   });

@@ -46,7 +46,9 @@ export class StreamTable {
   readonly #byHosts = new Map<string, Sightings>();
   readonly #byEnd = new Map<string, Sightings>();
   /** Streams by a hash, which spares nearly every packet the making of a key. */
-  readonly #shortcuts = new Array<Sightings | undefined>(SHORTCUTS);
+  readonly #shortcuts = new Array<{ ssrc: number; flowWords: number[]; stream: Sightings } | undefined>(
+    SHORTCUTS,
+  );
   /** Who has sent anything to whom. */
   readonly #hostPairs = new RecentMap<string, true>(MAX_HOST_PAIRS);
   #furtherAccounts = 0;
@@ -59,9 +61,9 @@ export class StreamTable {
     const slot =
       (31 * (31 * datagram.sourcePort + datagram.destinationPort) + (ssrc ^ (ssrc >>> 16))) & (SHORTCUTS - 1);
     const likely = this.#shortcuts[slot];
-    if (likely?.ssrc === ssrc && datagram.isOf(likely.path.flow)) return likely;
+    if (likely?.ssrc === (ssrc | 0) && datagram.isOf(likely.flowWords)) return likely.stream;
     const stream = this.#streams.get(flowKey(datagram.flow) + ssrcKey(ssrc));
-    if (stream) this.#shortcuts[slot] = stream;
+    if (stream) this.#shortcuts[slot] = { ssrc: ssrc | 0, flowWords: datagram.flowWords, stream };
     return stream;
   }
 

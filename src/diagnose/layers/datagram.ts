@@ -1,5 +1,6 @@
 import { Ecn } from '../../marks.js';
 import { dscpOf, ecnOf } from '../../socket/tos.js';
+import { int32At } from '../../wire/rtp.js';
 import type { Frame } from '../capture/frame.js';
 import type { Flow } from './flow.js';
 import { Point, PointCopies } from './point.js';
@@ -112,13 +113,20 @@ export class Datagram {
     return this.bytes.subarray(this.offset, this.offset + this.capturedBytes);
   }
 
+  /** Its ports, and then its addresses, as small integers. */
+  get flowWords(): number[] {
+    const words = [(this.sourcePort << 16) | this.destinationPort];
+    for (let at = 0; at < 2 * this.#addressBytes; at += 4)
+      words.push(int32At(this.#addresses, this.#addressesAt + at));
+    return words;
+  }
+
   /** Much cheaper than making its `flow`. */
-  isOf({ hosts, sourcePort, destinationPort }: Flow): boolean {
-    if (sourcePort !== this.sourcePort || destinationPort !== this.destinationPort) return false;
-    if (hosts.length !== 2 * this.#addressBytes) return false;
-    const addresses = this.#addresses;
-    const at = this.#addressesAt;
-    for (let i = 0; i < hosts.length; i++) if (hosts.charCodeAt(i) !== addresses[at + i]) return false;
+  isOf(flowWords: readonly number[]): boolean {
+    if (flowWords[0] !== ((this.sourcePort << 16) | this.destinationPort)) return false;
+    if (2 * (flowWords.length - 1) !== this.#addressBytes) return false;
+    for (let i = 1; i < flowWords.length; i++)
+      if (flowWords[i] !== int32At(this.#addresses, this.#addressesAt + 4 * (i - 1))) return false;
     return true;
   }
 

@@ -142,7 +142,7 @@ export class Sightings {
       if (seenBy[slot] !== index && stream.audit.markOf(packet.sequence) !== undefined) return;
       seenBy[slot] = index;
     }
-    if (view === this.#views[0]) this.path.sentRtp(packet);
     this.journey.record(stream, packet);
+    if (view === this.#views[0]) this.path.sentRtp(packet, stream.counter.sequences);
   }
 }

@@ -3,6 +3,7 @@ import { BREAKERS_LEDGER } from '../../breaker/circuit-breaker.js';
 import { settingsFrom } from '../../breaker/settings.js';
 import type { BreakerVerdict, UsabilityLimits } from '../../breaker/types.js';
 import { Ledger } from '../../ledger/ledger.js';
+import type { ReceivedSequence } from '../../ledger/received/received-sequence.js';
 import { asHeard } from '../../ledger/reports/heard-rtcp.js';
 import { RoundTripMeter } from '../../ledger/reports/round-trip.js';
 import type { RtcpPacket } from '../../wire/rtcp/types.js';
@@ -49,11 +50,14 @@ export class Path {
     this.#breakers = new Breakers(settingsFrom({ observeOnly: true, usability }));
   }
 
-  sentRtp(captured: CapturedPacket): void {
+  /** `sequences` has just placed the packet. */
+  sentRtp(captured: CapturedPacket, sequences: ReceivedSequence): void {
     this.#advance(captured.at);
     const packet = captured.at < this.#now ? Object.assign(captured.copy(), { at: this.#now }) : captured;
-    if (!this.#ledger.streams.forPacket(packet)) this.#breakers.watch(this.#ledger.open(packet.ssrc), {});
-    this.#ledger.observe(packet);
+    const account =
+      this.#ledger.streams.forPacket(packet) ??
+      this.#breakers.watch(this.#ledger.open(packet.ssrc), {}).account;
+    account.observePlaced(packet, sequences);
     if (this.#breakers.sent(packet)) this.#pollAt = this.#breakers.nextDeadline;
   }
 

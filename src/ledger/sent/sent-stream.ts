@@ -33,6 +33,8 @@ export class SentStream extends SentLog {
   sendingMs = 0;
   /** Rises whenever any feedback shows new packets arriving. */
   progress = 0;
+  /** Another stack numbers its packets, and may have done so long before we saw any. */
+  isObserved = false;
 
   /** Only for packets that another stack numbers. */
   #observed: ReceivedSequence | undefined;
@@ -46,16 +48,17 @@ export class SentStream extends SentLog {
   #lateFrames = 0;
   #clockRate = 0;
 
-  /** Another stack numbers its packets, and may have done so long before we saw any. */
-  get isObserved(): boolean {
-    return this.#observed !== undefined;
-  }
-
   /** Takes a packet that another stack has numbered, by the rule that its receiver would use. */
   observe(header: RtpHeader): void {
     this.#observed ??= new ReceivedSequence();
     this.#observed.place(header.sequence, header);
-    this.record(header, this.#observed.extended, Ecn.NotEct);
+    this.observePlaced(header, this.#observed);
+  }
+
+  /** Likewise, once that rule has placed it. */
+  observePlaced(header: RtpHeader, { extended }: ReceivedSequence): void {
+    this.isObserved = true;
+    this.record(header, extended, Ecn.NotEct);
   }
 
   record(header: RtpHeader, sequence: number, mark: Ecn): void {
