@@ -28,11 +28,12 @@ export class RtcpRouter {
     if (this.#copies.isCopy(datagram, flow)) return;
     const back = reverseFlow(flow);
     const sender = uint32At(datagram.bytes, datagram.offset + 4);
-    const sending = table.streamBeside(flow, sender)?.path ?? table.pathBeside(flow);
-    const beside = table.pathBeside(back);
+    const [along, against] = [table.between(flow), table.between(back)];
+    const sending = along?.streamBeside(flow, sender)?.path ?? along?.pathBeside(flow);
+    const beside = against?.pathBeside(back);
     const receiving = new Set(beside ? [beside] : []);
     const subjects = (ssrc: number): CapturedStream[] => {
-      const stream = table.streamBeside(back, ssrc);
+      const stream = against?.streamBeside(back, ssrc);
       if (stream) receiving.add(stream.path);
       return stream?.streams ?? [];
     };

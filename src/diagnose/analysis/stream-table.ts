@@ -9,6 +9,7 @@ import type { CapturedPacket } from '../stream/captured-packet.js';
 import type { InspectedStream } from '../stream/inspected-stream.js';
 import { MAX_STREAMS_PER_PATH, Path } from '../stream/path.js';
 import { Candidates } from './candidates.js';
+import { HostPair } from './host-pair.js';
 import { SipFormats } from './sip.js';
 
 export const MAX_STREAMS = 8192;
@@ -40,10 +41,8 @@ export class StreamTable {
   refusedPackets = 0;
 
   readonly #options: AnalysisOptions;
-  readonly #streams = new Map<string, Sightings>();
-  readonly #paths = new Map<string, Path>();
-  /** The newest stream of each SSRC between two hosts, for RTCP whose ports tell nothing. */
-  readonly #byHosts = new Map<string, Sightings>();
+  readonly #streams: Sightings[] = [];
+  readonly #byHosts = new Map<string, HostPair>();
   readonly #byEnd = new Map<string, Sightings>();
   /** Streams by a hash, which spares nearly every packet the making of a key. */
   readonly #shortcuts = new Array<{ ssrc: number; flowWords: number[]; stream: Sightings } | undefined>(
@@ -62,23 +61,13 @@ export class StreamTable {
       (31 * (31 * datagram.sourcePort + datagram.destinationPort) + (ssrc ^ (ssrc >>> 16))) & (SHORTCUTS - 1);
     const likely = this.#shortcuts[slot];
     if (likely?.ssrc === (ssrc | 0) && datagram.isOf(likely.flowWords)) return likely.stream;
-    const stream = this.#streams.get(flowKey(datagram.flow) + ssrcKey(ssrc));
+    const stream = this.#byHosts.get(datagram.hosts)?.streamAt(datagram, ssrc);
     if (stream) this.#shortcuts[slot] = { ssrc: ssrc | 0, flowWords: datagram.flowWords, stream };
     return stream;
   }
 
-  /** The path of the RTP that goes the same way as this RTCP. */
-  pathBeside(rtcp: Flow): Path | undefined {
-    return this.#paths.get(flowKey(rtcp)) ?? this.#paths.get(flowKey(rtcp, 1));
-  }
-
-  streamBeside(rtcp: Flow, ssrc: number): Sightings | undefined {
-    const suffix = ssrcKey(ssrc);
-    return (
-      this.#streams.get(flowKey(rtcp) + suffix) ??
-      this.#streams.get(flowKey(rtcp, 1) + suffix) ??
-      this.#byHosts.get(rtcp.hosts + suffix)
-    );
+  between({ hosts }: Flow): HostPair | undefined {
+    return this.#byHosts.get(hosts);
   }
 
   /** For a packet of no known stream, of any protocol. */
@@ -92,49 +81,53 @@ export class StreamTable {
     this.noteHosts(flow.hosts);
     if (packet.ssrc !== ssrc) return;
     const key = flowKey(flow) + ssrcKey(ssrc);
-    const known = this.#paths.get(flowKey(flow));
+    const known = this.#pathOf(flow);
     const held = this.candidates.meet(
       key,
       packet,
       known ? PACKETS_TO_CONFIRM_ON_KNOWN_PATH : PACKETS_TO_CONFIRM,
     );
     if (!held) return;
-    if (this.#streams.size >= MAX_STREAMS || (known?.trips.size ?? 0) >= MAX_STREAMS_PER_PATH) {
+    if (this.#streams.length >= MAX_STREAMS || (known?.trips.size ?? 0) >= MAX_STREAMS_PER_PATH) {
       this.refusedPackets += held.length;
       return;
     }
     const ends = endKeys(flow, ssrc);
     const stream = new Sightings(ssrc, {
-      path: known ?? new Path(flow, this.#paths.get(flowKey(reverseFlow(flow))), usability),
+      path: known ?? new Path(flow, this.#pathOf(reverseFlow(flow)), usability),
       formats: this.sip.between(flow.sourcePort, flow.destinationPort),
       timeline,
       journey: this.#journeyAcrossNat(ends, held) ?? new Journey(),
       takeRoom: () => this.#furtherAccounts++ < MAX_STREAMS,
     });
-    this.#paths.set(flowKey(flow), stream.path);
-    this.#streams.set(key, stream);
-    this.#byHosts.set(flow.hosts + ssrcKey(ssrc), stream);
+    const pair = this.between(flow) ?? new HostPair();
+    this.#byHosts.set(flow.hosts, pair);
+    pair.add(stream);
+    this.#streams.push(stream);
     for (const end of ends) this.#byEnd.set(end, stream);
     for (const each of held) stream.record(each);
   }
 
   /** In order of their start, and a stream's points of capture together. */
   results(): InspectedStream[] {
-    const sending = new Set([...this.#paths.values()].map(({ flow }) => flow.hosts));
-    for (const path of this.#paths.values()) {
+    const streams = this.#streams;
+    for (const { path } of streams) {
       const back = reverseHosts(path.flow.hosts);
       // On one host, the sender's own packets are no sign of the receiver.
       path.isHeardBack ||=
         back === path.flow.hosts
-          ? this.#paths.has(flowKey(reverseFlow(path.flow)))
-          : sending.has(back) || this.#hostPairs.get(back) === true;
+          ? this.#pathOf(reverseFlow(path.flow)) !== undefined
+          : this.#byHosts.has(back) || this.#hostPairs.get(back) === true;
     }
-    const streams = [...this.#streams.values()];
     for (const stream of streams) stream.finish();
     return [...new Set(streams.map(({ journey }) => journey))]
       .map((journey) => journey.results())
       .sort(([a], [b]) => a.startMs - b.startMs)
       .flat();
+  }
+
+  #pathOf(flow: Flow): Path | undefined {
+    return this.between(flow)?.pathAt(flow);
   }
 
   /** That of a stream with one end in common, which had these packets a hop earlier or later. */

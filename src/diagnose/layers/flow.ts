@@ -14,9 +14,8 @@ export function reverseFlow({ hosts, sourcePort, destinationPort }: Flow): Flow 
   return { hosts: reverseHosts(hosts), sourcePort: destinationPort, destinationPort: sourcePort };
 }
 
-/** `portsBelow` is 1 to get from RTCP on ports of its own to the RTP beside it (RFC 3550 §11). */
-export const flowKey = ({ hosts, sourcePort, destinationPort }: Flow, portsBelow = 0): string =>
-  hosts + String.fromCharCode(sourcePort - portsBelow, destinationPort - portsBelow);
+export const flowKey = ({ hosts, sourcePort, destinationPort }: Flow): string =>
+  hosts + String.fromCharCode(sourcePort, destinationPort);
 
 export function sourceAddress({ hosts }: Flow): string {
   const bytes = Buffer.from(hosts.slice(0, hosts.length / 2), 'latin1');
