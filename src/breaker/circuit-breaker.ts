@@ -9,7 +9,7 @@ import { type RtcpIntervals, settingsFrom } from './settings.js';
 import type { BreakerLevels, BreakerOptions, BreakerStreamOptions, BreakerVerdict } from './types.js';
 
 /** The breakers look up only the packet that a report ends at, which is a round trip old. */
-export const BREAKERS_LEDGER = { marginMs: 2000, keepMs: 2000 };
+const KEEP_MS = 2000;
 
 interface Endpoint {
   address: string;
@@ -28,7 +28,7 @@ const header = new RtpHeader();
 
 /** The RTP circuit breakers (RFC 8083) for the streams sent on one 5-tuple. It does no I/O and reads no clock. */
 export class CircuitBreaker {
-  readonly #ledger = new Ledger(BREAKERS_LEDGER);
+  readonly #ledger = new Ledger({ marginMs: KEEP_MS, keepMs: KEEP_MS });
   readonly #breakers: Breakers;
   readonly #peer: Endpoint | undefined;
 

@@ -92,6 +92,22 @@ describe('breakers', () => {
     ]);
   });
 
+  it('takes packets that the capture lacks to have been sent', async () => {
+    // At 25% loss and 400 ms, RFC 8083 §4.3 allows 61 packets a second. The capture has over twice as many.
+    let passed = 0;
+    const middlebox = ({ bytes, ecn }) =>
+      (bytes[1] >= 192 && bytes[1] <= 223) || ++passed % 4 > 0 ? ecn : undefined;
+    const { packets } = callOver({ delayMs: 380, middlebox }, { bitsPerSecond: 2e6 }, 30_000);
+    let seen = 0;
+    const beyondTheLoss = packets.filter(
+      ({ payload }) => (payload[1] >= 192 && payload[1] <= 223) || ++seen % 4 > 0,
+    );
+    for (const capture of [packets, beyondTheLoss])
+      expect((await streamOf(capture)).breakers).toMatchObject([
+        { breaker: 'congestion', loss: expect.closeTo(0.25, 1) },
+      ]);
+  });
+
   it('usability trips only with limits', async () => {
     const { packets } = callOver({}, {}, 15_000);
     expect((await streamOf(packets, { usability: { maxRttMs: 50 } })).breakers).toEqual([]);

@@ -1,5 +1,4 @@
 import { Breakers } from '../../breaker/breakers.js';
-import { BREAKERS_LEDGER } from '../../breaker/circuit-breaker.js';
 import { settingsFrom } from '../../breaker/settings.js';
 import type { BreakerVerdict, UsabilityLimits } from '../../breaker/types.js';
 import { Ledger } from '../../ledger/ledger.js';
@@ -34,7 +33,7 @@ export class Path {
   /** Whether the capture has anything from the receiver. Without that, its silence proves nothing. */
   isHeardBack = false;
 
-  readonly #ledger = new Ledger(BREAKERS_LEDGER);
+  readonly #ledger = new Ledger({ marginMs: 0, keepMs: 0 });
   readonly #breakers: Breakers;
   /** No later than their next deadline. */
   #pollAt = Infinity;
@@ -57,7 +56,7 @@ export class Path {
     const account =
       this.#ledger.streams.forPacket(packet) ??
       this.#breakers.watch(this.#ledger.open(packet.ssrc), {}).account;
-    account.observePlaced(packet, sequences);
+    account.sight(packet, sequences);
     if (this.#breakers.sent(packet)) this.#pollAt = this.#breakers.nextDeadline;
   }
 

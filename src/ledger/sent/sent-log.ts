@@ -112,6 +112,13 @@ export class SentLog {
     else this.highest = sequence;
   }
 
+  /** In place of `add`, for a log that has no entries and no gaps. */
+  protected assumeSentTo(sequence: number): void {
+    if (this.numbers === 0) this.first = this.highest = sequence;
+    if (sequence > this.highest) this.highest = sequence;
+    this.numbers = this.highest - this.first + 1;
+  }
+
   /** Lets go of the entries, for a stream that nobody will report on. */
   release(): void {
     this.#ring = new SequenceRing(Float64Array, WIDTH, MAX_PACKETS);

@@ -52,28 +52,19 @@ export class SentStream extends SentLog {
   observe(header: RtpHeader): void {
     this.#observed ??= new ReceivedSequence();
     this.#observed.place(header.sequence, header);
-    this.observePlaced(header, this.#observed);
+    this.isObserved = true;
+    this.record(header, this.#observed.extended, Ecn.NotEct);
   }
 
-  /** Likewise, once that rule has placed it. */
-  observePlaced(header: RtpHeader, { extended }: ReceivedSequence): void {
+  /** Takes a packet as a capture has it, once that rule has placed it. What a capture lacks was sent all the same. */
+  sight(header: RtpHeader, { extended }: ReceivedSequence): void {
     this.isObserved = true;
-    this.record(header, extended, Ecn.NotEct);
+    this.#count(header);
+    if (!Number.isNaN(extended)) this.assumeSentTo(extended);
   }
 
   record(header: RtpHeader, sequence: number, mark: Ecn): void {
-    const now = header.at;
-    const gapMs = now - this.lastSentAt;
-    if (this.packets++ === 0) {
-      this.firstSentAt = this.resumedAt = now;
-    } else if (gapMs > PAUSE_MS) {
-      this.sendingMs += this.lastSentAt - this.resumedAt < BLIP_MS ? gapMs : PAUSE_MS;
-      this.resumedAt = now;
-    } else {
-      this.sendingMs += gapMs;
-    }
-    this.lastSentAt = now;
-    this.bytes += header.packetBytes;
+    this.#count(header);
     if (mark === Ecn.Ect0) this.ect0++;
     else if (mark === Ecn.Ect1) this.ect1++;
     this.add(header, sequence, mark);
@@ -112,5 +103,20 @@ export class SentStream extends SentLog {
       octetCount: this.payloadBytes >>> 0,
       reports: [],
     };
+  }
+
+  #count(header: RtpHeader): void {
+    const now = header.at;
+    const gapMs = now - this.lastSentAt;
+    if (this.packets++ === 0) {
+      this.firstSentAt = this.resumedAt = now;
+    } else if (gapMs > PAUSE_MS) {
+      this.sendingMs += this.lastSentAt - this.resumedAt < BLIP_MS ? gapMs : PAUSE_MS;
+      this.resumedAt = now;
+    } else {
+      this.sendingMs += gapMs;
+    }
+    this.lastSentAt = now;
+    this.bytes += header.packetBytes;
   }
 }
