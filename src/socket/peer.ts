@@ -13,8 +13,6 @@ export interface Peer {
   readonly key: string;
   /** The address that datagrams to this peer leave from. Without one the system chooses. */
   readonly localAddress?: string;
-  /** @internal Equal for equal keys, and found in a map without a visit to any other object. */
-  readonly hash: number;
 }
 
 /** Whether a numeric address is that of a multicast group, mapped or not. */
@@ -33,7 +31,6 @@ export class EndpointPeer implements Peer {
   readonly key: string;
   declare readonly localAddress?: string;
   readonly #from: EndpointPeer | undefined;
-  readonly #hash: number;
   readonly #word0: number;
   readonly #word1: number;
   readonly #word2: number;
@@ -43,7 +40,6 @@ export class EndpointPeer implements Peer {
   constructor(words: Int32Array, at: number, ipv6: boolean, from?: EndpointPeer) {
     this.#from = from;
     if (from) this.localAddress = from.address;
-    this.#hash = hashOf(words, at);
     this.#word0 = words[at];
     this.#word1 = words[at + 1];
     this.#word2 = words[at + 2];
@@ -55,10 +51,6 @@ export class EndpointPeer implements Peer {
     this.address = isIpv4 && ipv6 ? `::ffff:${plain}` : plain;
     this.family = ipv6 ? 'IPv6' : 'IPv4';
     this.key = isIpv4 ? `${plain}:${this.port}` : `[${plain}]:${this.port}`;
-  }
-
-  get hash(): number {
-    return this.#hash;
   }
 
   writeTo(words: Int32Array, at: number): void {

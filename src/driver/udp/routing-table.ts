@@ -12,7 +12,6 @@ export class RoutingTable<T extends RoutedSession> {
   group: T | undefined;
 
   readonly #byEndpoint = new Map<string, T>();
-  readonly #byHash = new Map<number, T>();
   /** Of a port that has just one, as is usual with SIP. */
   #only: T | undefined;
   /** Where RTCP is only expected. Another peer's RTP may turn out to be there. */
@@ -23,9 +22,9 @@ export class RoutingTable<T extends RoutedSession> {
     return this.#byEndpoint.get(peer.key);
   }
 
-  /** Quicker than `at`, but it may give another endpoint's session, or none. */
+  /** Quicker than `at`, but it may give another endpoint's session. */
   likelyAt(peer: Peer): T | undefined {
-    return this.#only ?? this.#byHash.get(peer.hash);
+    return this.#only ?? this.at(peer);
   }
 
   expectedAt(peer: Peer): T | undefined {
@@ -44,11 +43,9 @@ export class RoutingTable<T extends RoutedSession> {
       (peer) => peer !== undefined,
     );
     const addresses = [...new Set(known.map(({ address }) => address))];
-    for (const { key, hash } of known) {
+    for (const { key } of known) {
       const holder = this.#byEndpoint.get(key)?.route;
-      if (holder && !holder.isSuspended) continue;
-      this.#byEndpoint.set(key, session);
-      this.#byHash.set(hash, session);
+      if (!holder || holder.isSuspended) this.#byEndpoint.set(key, session);
     }
     if (rtcp && !known.some(({ key }) => key === rtcp.peer.key)) {
       this.#byGuess.set(rtcp.peer.key, session);
@@ -101,7 +98,6 @@ export class RoutingTable<T extends RoutedSession> {
     const { peers = NONE, addresses = NONE } = this.sessions.get(session) ?? {};
     for (const table of [this.#byEndpoint, this.#byGuess])
       for (const { key } of peers) if (table.get(key) === session) table.delete(key);
-    for (const { hash } of peers) if (this.#byHash.get(hash) === session) this.#byHash.delete(hash);
     for (const address of addresses) {
       const others = this.#byAddress.get(address) ?? [];
       others.splice(others.indexOf(session), 1);

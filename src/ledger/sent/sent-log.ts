@@ -82,7 +82,8 @@ export class SentLog {
   }
 
   /** `sequence` is extended, or NaN for a packet that has no place. */
-  add({ packetBytes, at: now }: RtpHeader, sequence: number, mark: Ecn): void {
+  add(header: RtpHeader, sequence: number, mark: Ecn): void {
+    const { packetBytes, at: now } = header;
     const book = this.#book;
     const ring = this.#ring;
     book.packets++;
@@ -91,7 +92,7 @@ export class SentLog {
     if (this.numbers === 0) this.first = this.highest = sequence;
     // Holding on to what came before a jump would cost room for all the numbers that it skipped.
     if (sequence - this.highest >= MAX_DROPOUT) ring.reset();
-    if (!ring.admit(sequence, this.#keepsOldest(sequence, now) ? ring.lowest : sequence)) return;
+    if (!ring.admit(sequence, this.#keepsOldest(sequence, header) ? ring.lowest : sequence)) return;
 
     const { cells } = ring;
     const slot = ring.slot(sequence);
@@ -209,17 +210,17 @@ export class SentLog {
   }
 
   /** An old entry has left the processor's caches, so one look answers for the next few packets too. */
-  #keepsOldest(sequence: number, now: number): boolean {
+  #keepsOldest(sequence: number, header: RtpHeader): boolean {
     const { lowest, capacity } = this.#ring;
     if (sequence - lowest < capacity || lowest <= this.#spentTo) return false;
     const ahead = lowest + LOOK_AHEAD;
-    if (ahead > this.highest || this.#isNeeded(ahead, now)) return this.#isNeeded(lowest, now);
+    if (ahead > this.highest || this.#isNeeded(ahead, header)) return this.#isNeeded(lowest, header);
     this.#spentTo = ahead;
     return false;
   }
 
-  #isNeeded(sequence: number, now: number): boolean {
-    const sentAt = this.sentAt(sequence);
+  #isNeeded(sequence: number, { at: now }: RtpHeader): boolean {
+    const sentAt = this.#ring.cells[this.#ring.slot(sequence) + SENT_AT];
     return now - sentAt < this.#book.keepMs && sentAt >= this.coveredAt - this.#book.marginMs;
   }
 
