@@ -17,9 +17,21 @@ export function readOptions(given: SocketOptions | SocketType): SocketOptions {
     throw invalidType('options.signal', 'an AbortSignal', signal);
   const { reuseAddr, reusePort, ipv6Only, offload, ownBuffers } = given;
   const dontFragment = checkOptionalBoolean('dontFragment', given.dontFragment);
+  // With no spread, which would give each socket's options a hidden class of their own.
   return {
-    ...{ type, lookup, signal, recvBufferSize, sendBufferSize, receiveBlockList, sendBlockList },
-    ...{ reuseAddr, reusePort, ipv6Only, offload, ownBuffers, dontFragment },
+    type,
+    lookup,
+    signal,
+    recvBufferSize,
+    sendBufferSize,
+    receiveBlockList,
+    sendBlockList,
+    reuseAddr,
+    reusePort,
+    ipv6Only,
+    offload,
+    ownBuffers,
+    dontFragment,
   };
 }
 
