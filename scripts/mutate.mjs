@@ -35,7 +35,8 @@ const SWAPS = [
   ['true', 'false'],
   ['false', 'true'],
 ];
-const CONSTANT = /^((?:export )?const [A-Z_]+ = )([\d_.]+);/;
+/** Twice 0 would be no change. */
+const CONSTANT = /^((?:export )?const [A-Z_]+ = )(?!0;)([\d_.]+);/;
 const TIMEOUT_MS = 180_000;
 
 const [count = 60, seed = 1] = process.argv.slice(2).map(Number);
