@@ -29,6 +29,21 @@ describe('a stream', () => {
     ]);
   });
 
+  it.each([
+    ['in order', [[0, 1], [2]], 0],
+    ['reversed', [[1, 0], [2]], 0],
+    ['with a gap', [[0, 2], [1]], 0],
+    ['behind a later packet', [[2], [0, 1]], 0],
+    ['with a copy', [[0, 0], [1], [2]], 1],
+  ])("takes apart a relay's first burst late in a call, %s", async (_, datagrams, duplicates) => {
+    const late = datagrams.map((steps, i) => ({
+      atMs: 10_000 + i,
+      payload: Buffer.concat(steps.map((step) => rtp({ sequence: 500 + step }))),
+    }));
+    const packets = [...voice(range(500)), ...late, ...voice(range(10, 503), { startMs: 10_060 })];
+    expect(await streamsIn(packets)).toMatchObject([{ packets: 513 + duplicates, lost: 0, duplicates }]);
+  });
+
   it.each([200, 1000])(
     'does not count as lost what cut bursts of %i-byte packets may hold',
     async (bytes) => {

@@ -131,3 +131,19 @@ describe("a port's load", () => {
     expect((await loadAfter(200, 0, 8192)).load.isOverloaded).toBe(true);
   });
 });
+
+describe("a port's load", () => {
+  it('tells of a lone datagram that has waited', () => {
+    const meter = new LoadMeter(() => 0);
+    meter.read(1000, 1050, false);
+    expect(meter.load(1100)).toMatchObject({ delayMs: 50, isOverloaded: true });
+  });
+
+  it('stands while the port, seconds behind, waits for its next turn', () => {
+    const meter = new LoadMeter(() => 0);
+    meter.read(1000, 5000);
+    expect(meter.load(8000)).toMatchObject({ delayMs: 4000, isOverloaded: true });
+    meter.read(7999, 8000, false);
+    expect(meter.load(8000)).toMatchObject({ delayMs: 1, isOverloaded: false });
+  });
+});

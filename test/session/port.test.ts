@@ -1,7 +1,7 @@
 import dgram from 'node:dgram';
 import { once } from 'node:events';
 import { afterEach, expect, it, vi } from 'vitest';
-import { createSession, openPort, parseRtcp } from '../../src/index.js';
+import { createBatchSocket, createSession, openPort, parseRtcp } from '../../src/index.js';
 import { VirtualClock } from '../../src/testing/index.js';
 import { VIDEO } from '../support/call.js';
 import { rtpPacket } from '../support/rtp.js';
@@ -156,4 +156,41 @@ it('gives coded errors for a port in use and a host name, and leaves no socket o
     createSession({ local: { ...local, port: free.port }, remote: { address: 'localhost', port } }),
   ).toThrow(/numeric/);
   expect(keep(openPort({ ...local, port: free.port })).address().port).toBe(free.port);
+});
+
+it("loses no other call's packets to a listener that throws", async () => {
+  const uncaught = [];
+  process.setUncaughtExceptionCaptureCallback(({ message }) => uncaught.push(message));
+  keep({ close: () => process.setUncaughtExceptionCaptureCallback(null) });
+  const port = keep(openPort(local));
+  const phones = [0, 1, 2].map(() => keep(createBatchSocket(local)));
+  const heard = [];
+  phones.forEach((phone, call) => {
+    port.createSession({ remote: phone.address() }).on('rtp', () => {
+      heard.push(call);
+      if (call < 2) throw new Error(`call ${call}`);
+    });
+    phone.send(rtpPacket({ sequence: 1 }), phone.peer(port.address().port, local.address));
+    phone.flush();
+  });
+  await until(() => uncaught.length === 2 && heard.length === 3);
+  expect([heard, uncaught]).toEqual([
+    [0, 1, 2],
+    ['call 0', 'call 1'],
+  ]);
+});
+
+it('closes all its sessions, and frees its number, although a listener throws', () => {
+  const port = openPort(local);
+  const address = port.address();
+  const closed = [];
+  for (const call of [0, 1])
+    port.createSession({ remote: null }).on('close', () => {
+      closed.push(call);
+      if (call === 0) throw new Error('mistake');
+    });
+  port.on('close', () => closed.push('port'));
+  expect(() => port.close()).toThrow('mistake');
+  expect(closed).toEqual([0, 1, 'port']);
+  expect(keep(openPort({ ...local, port: address.port })).address().port).toBe(address.port);
 });

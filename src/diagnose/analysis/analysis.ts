@@ -8,7 +8,7 @@ import type { Datagram } from '../layers/datagram.js';
 import { isKnownLinkType, unknownLinkType } from '../layers/table.js';
 import { Unwrapper } from '../layers/unwrapper.js';
 import { formatCount } from '../report/words.js';
-import { CapturedPacket, MAX_USUAL_BYTES } from '../stream/captured-packet.js';
+import { CapturedPacket } from '../stream/captured-packet.js';
 import { MAX_STREAMS_PER_PATH } from '../stream/path.js';
 import { segmentBytesOf } from '../stream/segments.js';
 import { isNameService, MAX_CANDIDATES } from './candidates.js';
@@ -90,7 +90,7 @@ class Analysis {
     if (!packet.read(datagram, at)) return false;
     const stream = this.#table.find(datagram, packet);
     if (!stream && isNameService(datagram)) return false;
-    const isSuspect = !isSegment && (!stream || stream.mayComeInBursts || datagram.length > MAX_USUAL_BYTES);
+    const isSuspect = !isSegment && (stream?.mayBeBurst(datagram.length) ?? true);
     const segmentBytes = isSuspect ? segmentBytesOf(datagram) : 0;
     if (segmentBytes > 0) {
       if (stream) stream.hasBursts = true;

@@ -1,17 +1,18 @@
 import { NEARBY } from '../../ledger/received/received-sequence.js';
 import { difference16 } from '../../wire/serial.js';
 import type { Point } from '../layers/point.js';
-import type { CapturedPacket } from '../stream/captured-packet.js';
+import { type CapturedPacket, MAX_USUAL_BYTES } from '../stream/captured-packet.js';
 import { CapturedStream, type StreamSetting } from '../stream/captured-stream.js';
 import { MIN_MARKS } from '../stream/feedback-audit.js';
 import type { Path } from '../stream/path.js';
+import { MIN_BURST_RATIO } from '../stream/segments.js';
 import { type Journey, MAX_POINTS } from './journey.js';
 
 /** How long packets wait for a new point to show whether it sees the same ones as another. */
 const MAX_HELD = 64;
 const MAX_HELD_MS = 1000;
 const MAX_KNOWN_POINTS = 32;
-/** Searching every datagram for a burst would double the work, so a stream that starts with none is spared it. */
+/** Searching every datagram for a burst would double the work, so after these only a large one is searched. */
 const PACKETS_SEARCHED = 200;
 
 /** A stream's account, and the points that feed it: several where each sees a share, as in a bond or a failover. */
@@ -39,6 +40,7 @@ export class Sightings {
   readonly #views: View[] = [];
   readonly #held: CapturedPacket[] = [];
   #packets = 0;
+  #lastBytes = 0;
 
   constructor(ssrc: number, setting: SightingsSetting) {
     this.ssrc = ssrc;
@@ -52,13 +54,15 @@ export class Sightings {
     return this.#views.map(({ stream }) => stream);
   }
 
-  /** Whether a datagram of ordinary size may be several of its packets. */
-  get mayComeInBursts(): boolean {
-    return this.hasBursts || this.#packets < PACKETS_SEARCHED;
+  /** Whether a datagram may be several of its packets. */
+  mayBeBurst(bytes: number): boolean {
+    const isLarge = bytes > MAX_USUAL_BYTES || bytes >= MIN_BURST_RATIO * this.#lastBytes;
+    return isLarge || this.hasBursts || this.#packets < PACKETS_SEARCHED;
   }
 
   record(packet: CapturedPacket): void {
     this.#packets++;
+    this.#lastBytes = packet.packetBytes;
     const view = this.#held.length === 0 ? this.#viewAt(packet.point) : undefined;
     if (view) {
       this.#give(view, packet);

@@ -1,10 +1,8 @@
 import { RTP_HEADER_BYTES } from '../../wire/rtp.js';
 import { type LastPacket, MAX_USUAL_BYTES } from './captured-packet.js';
-import { MAX_SEGMENTS } from './segments.js';
+import { MAX_SEGMENTS, MIN_BURST_RATIO } from './segments.js';
 
 const MIN_GAPS = 3;
-/** A burst is at least one whole packet and part of another. */
-const MIN_BURST_RATIO = 1.5;
 
 /**
  * Offload shows a burst of packets as one datagram, and a snap length then hides all but its first header. The

@@ -3,7 +3,9 @@ import type { BatchSocket, Peer, ReceivedBatch } from '../../socket/batch-socket
 import { classify, type DatagramKind } from '../../wire/demux.js';
 import { firstReportedSsrc, senderSsrc } from '../../wire/ssrcs.js';
 import { systemClock } from '../system-clock.js';
+import { throwLater } from '../throw-later.js';
 import { isLeftover } from './leftovers.js';
+import type { LoadMeter } from './load-meter.js';
 import type { PortSockets } from './port-sockets.js';
 import type { Arrival } from './route.js';
 import type { RoutingTable } from './routing-table.js';
@@ -33,44 +35,44 @@ export class Dispatcher<T extends RoutedSession> {
 
   readonly #host: DispatchHost<T>;
   readonly #table: RoutingTable<T>;
+  readonly #meter: LoadMeter;
   readonly #strangers = new Strangers();
 
   constructor(host: DispatchHost<T>) {
     this.#host = host;
     this.#table = host.table;
+    this.#meter = host.sockets.meter;
   }
 
   onBatch(batch: ReceivedBatch, socket: BatchSocket): void {
-    const { bytes, offsets, lengths } = batch;
-    if (batch.count > 1) this.#host.sockets.meter.read(batch.receivedAt(0), systemClock.now());
+    this.#meter.read(batch.receivedAt(0), systemClock.now(), batch.count > 1);
     for (let i = 0; i < batch.count && !this.isClosed; i++) {
-      const from = batch.peer(i);
-      const session = this.#table.likelyAt(from);
-      const kind = classify(bytes, offsets[i], lengths[i]);
-      const at = batch.receivedAt(i);
-      const localAddress = batch.localAddress(i);
-      if (kind === 'rtp' && session?.route.isUsual(from, localAddress)) {
-        // A forged packet must neither earn its address any RTCP nor keep the session there.
-        if (session.receiveMedia(kind, bytes, offsets[i], lengths[i], batch.ecn(i), at))
-          session.route.heardUsual(lengths[i], at);
-        continue;
+      try {
+        this.#take(batch, i, socket);
+      } catch (error) {
+        throwLater(error);
       }
-      const info = {
-        ecn: batch.ecn(i),
-        dscp: batch.dscp(i),
-        receivedAt: at,
-        address: from.address,
-        port: from.port,
-      };
-      const arrival = { socket, from, localAddress, isRtcp: kind === 'rtcp', at };
-      this.#dispatch(
-        this.#table.at(from),
-        kind,
-        bytes.subarray(offsets[i], offsets[i] + lengths[i]),
-        info,
-        arrival,
-      );
     }
+  }
+
+  #take(batch: ReceivedBatch, i: number, socket: BatchSocket): void {
+    const { bytes } = batch;
+    const offset = batch.offsets[i];
+    const length = batch.lengths[i];
+    const from = batch.peer(i);
+    const session = this.#table.likelyAt(from);
+    const kind = classify(bytes, offset, length);
+    const ecn = batch.ecn(i);
+    const at = batch.receivedAt(i);
+    const localAddress = batch.localAddress(i);
+    if (kind === 'rtp' && session?.route.isUsual(from, localAddress)) {
+      // A forged packet must neither earn its address any RTCP nor keep the session there.
+      if (session.receiveMedia(kind, bytes, offset, length, ecn, at)) session.route.heardUsual(length, at);
+      return;
+    }
+    const info = { ecn, dscp: batch.dscp(i), receivedAt: at, address: from.address, port: from.port };
+    const arrival = { socket, from, localAddress, isRtcp: kind === 'rtcp', at };
+    this.#dispatch(this.#table.at(from), kind, bytes.subarray(offset, offset + length), info, arrival);
   }
 
   #dispatch(

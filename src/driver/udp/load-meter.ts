@@ -33,12 +33,12 @@ export class LoadMeter implements OwnLoad {
     this.#readDrops = readDrops;
   }
 
-  /** Takes a read of several datagrams. A lone one shows no backlog, and so costs nothing here. */
-  read(oldestAt: number, now: number): void {
+  /** `mayHaveDropped` is false for a lone datagram, which shows no backlog. */
+  read(oldestAt: number, now: number, mayHaveDropped = true): void {
     this.#delayMs = now - oldestAt;
     this.#readAt = now;
     if (this.#delayMs >= LATE_MS) this.#behindAt = now;
-    if (now - this.#dropsReadAt >= DROPS_READING_MS) this.#noteDrops(oldestAt, now);
+    if (now - this.#dropsReadAt >= DROPS_READING_MS && mayHaveDropped) this.#noteDrops(oldestAt, now);
   }
 
   isOverloaded(now: number): boolean {
@@ -51,8 +51,9 @@ export class LoadMeter implements OwnLoad {
   }
 
   load(now: number): PortLoad {
-    const delayMs = now - this.#readAt < CALM_MS ? this.#delayMs : 0;
-    return { busy: busyShare(now), delayMs, isOverloaded: this.isOverloaded(now) };
+    // Where many ports are behind, the wait for this one's next turn can be as long as its delay.
+    const delayMs = now - this.#readAt < CALM_MS + this.#delayMs ? this.#delayMs : 0;
+    return { busy: busyShare(now), delayMs, isOverloaded: delayMs >= LATE_MS || this.isOverloaded(now) };
   }
 
   #noteDrops(oldestAt: number, now: number): void {

@@ -7,6 +7,7 @@ import type { BatchSocket, BatchSocketError, Peer } from '../../socket/batch-soc
 import { isGroup } from '../../socket/peer.js';
 import type { DatagramKind } from '../../wire/demux.js';
 import { systemClock } from '../system-clock.js';
+import { throwLater } from '../throw-later.js';
 import { Dispatcher } from './dispatcher.js';
 import { noteLeftovers } from './leftovers.js';
 import type { Leg } from './leg.js';
@@ -132,9 +133,18 @@ export class Port extends EventEmitter<PortEvents> {
     if (this.#dispatcher.isClosed) return;
     this.#dispatcher.isClosed = true;
     this.#finalKernelDrops = this.#sockets.kernelDrops;
-    for (const session of this.#table.sessions.keys()) session.close();
+    const errors: unknown[] = [];
+    for (const session of this.#table.sessions.keys()) {
+      try {
+        session.close();
+      } catch (error) {
+        errors.push(error);
+      }
+    }
     this.#sockets.close();
+    errors.slice(1).forEach(throwLater);
     this.emit('close');
+    if (errors.length > 0) throw errors[0];
   }
 
   [Symbol.dispose](): void {
