@@ -50,6 +50,53 @@ describe("a session's congestion breaker", () => {
     expect(tripsAt(reports, target).at).toBe(at);
   });
 
+  it.each([
+    ['since it was last wholly under the limit', [OVER, UNDER, OVER, OVER, OVER], 3],
+    ['that were over the limit, while some excess is left', [OVER, OVER, UNDER, OVER, OVER], 4],
+  ])('tells of the reports %s', (_, reports, count) => {
+    expect(tripsAt(reports).trip.reports).toBe(count);
+  });
+
+  function levelAfter(reports, timing, recentPacketBytes = 1000) {
+    const breaker = new PersistentCongestion(settingsFrom({}, { minTdr: 1000 }), 1);
+    for (const each of [UNDER, ...reports])
+      breaker.add(each, { ...TIMING, ...timing }, recentPacketBytes, Infinity);
+    return breaker.level;
+  }
+
+  it('takes the larger of the recent packets and those of the slice for s', () => {
+    expect([10, 2000].map((bytes) => (levelAfter([OVER], {}, bytes) * LIMIT) / 3.2e6)).toEqual([
+      expect.closeTo(1),
+      expect.closeTo(0.5),
+    ]);
+  });
+
+  it('exempts a stream only if it sends less than a packet for each report and each round trip (§4.3)', () => {
+    expect(levelAfter([report(4, { durationMs: 2000 })], { Tdr: 900 })).toBeGreaterThan(0);
+    expect(levelAfter([report(2, { durationMs: 2000 })], { Tdr: 900 })).toBe(0);
+  });
+
+  it.each([
+    [150, true],
+    [151, false],
+  ])(
+    'takes reports %i ms apart, from a peer whose usual gap is 20 ms, for progress: %s',
+    (durationMs, counts) => {
+      expect(levelAfter(Array(8).fill(report(100, { durationMs })), { Tdr: 20 }) > 0).toBe(counts);
+    },
+  );
+
+  it.each([
+    [{ Tdr: 500, Tr: 100 }, 3000],
+    [{ Tr: 600 }, 6000],
+  ])('with %j waits %i ms: CB_INTERVAL, but three seconds at least', (timing, holdOffMs) => {
+    const breaker = new PersistentCongestion(settingsFrom({}, { minTdr: 1000 }), 1);
+    const trips = Array.from({ length: 8 }, () =>
+      breaker.add(OVER, { ...TIMING, ...timing }, 1000, Infinity),
+    );
+    expect([trips.findIndex(Boolean), trips.find(Boolean).holdOffMs]).toEqual([holdOffMs / 1000, holdOffMs]);
+  });
+
   it('starts afresh after a trip, and waits for a controller again', () => {
     const breaker = new PersistentCongestion(settingsFrom({}, { minTdr: 1000 }), 1);
     const trips = Array.from({ length: 9 }, () => breaker.add(OVER, TIMING, 1000, LIMIT / 2));
