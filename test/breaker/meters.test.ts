@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { Congestion } from '../../src/breaker/congestion.js';
 import { checkStreamOptions, FrameMeter } from '../../src/breaker/frame-meter.js';
 import { RtcpTimeout } from '../../src/breaker/rtcp-timeout.js';
 import { longestWindowMs, shortestWindowMs } from '../../src/breaker/rules.js';
@@ -129,4 +130,27 @@ it('judges usability in halves of a short limit', () => {
   const usability = new Usability({ maxLoss: 0.1, maxRttMs: 1000, durationMs: 600 }, 1);
   const trips = range(1, 8).map(() => usability.add({ durationMs: 100, covered: 5, loss: 0.2 }, 10));
   expect(trips.findIndex(Boolean)).toBe(5);
+});
+
+describe("RFC 8083 §4.3's mean", () => {
+  const TIMING = { Td: 5000, Tdr: 1000, Tr: 100, Tf: 20, G: 1, Trr: 0 };
+  const interval = (durationMs, covered, loss) => ({ durationMs, covered, loss, packets: 1e4, bytes: 1e7 });
+  function tripAfter(intervals, timing) {
+    const congestion = new Congestion(settingsFrom({}), 1);
+    const trips = intervals.map((each) => congestion.add(each, { ...TIMING, ...timing }, 1000));
+    return { at: trips.findIndex(Boolean), ...trips.find(Boolean) };
+  }
+
+  it('weighs loss by time, but to twice the share of packets at most', () => {
+    const quiet = interval(1000, 99, 0);
+    expect(tripAfter([quiet, quiet, quiet, interval(2000, 2, 0.5)]).loss).toBeCloseTo((2 * 1) / 200);
+  });
+
+  it('waits for early reports to fill a third of its time', () => {
+    expect(tripAfter(Array(20).fill(interval(100, 100, 0.5)))).toMatchObject({ at: 9, holdOffMs: 1000 });
+  });
+
+  it('or for 1,024 of them', () => {
+    expect(tripAfter(Array(1100).fill(interval(0.5, 100, 0.5))).at).toBe(1024);
+  });
 });

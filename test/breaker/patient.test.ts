@@ -112,3 +112,17 @@ it.each([
   play(3, { packets: 50, report: (sent) => reportOf(sent - 10, {}, { ce: sent - 10 }) });
   expect(breakers.levels(3000).congestion > 0).toBe(counts);
 });
+
+it('gives no warning outside a session', () => {
+  const { ledger, stream, send } = ledgerWith([1]);
+  const breakers = new Breakers(settingsFrom({}));
+  breakers.watch(stream, {});
+  const verdicts = [1, 2, 3, 4, 5, 6].flatMap((second) => {
+    send(second + 1, 1000 * second);
+    return breakers.judge(ledger.read(reportOf(1), 1000 * second), 1000 * second);
+  });
+  expect([verdicts.map(({ breaker }) => breaker), breakers.takeWarnings()]).toEqual([
+    ['media-timeout'],
+    undefined,
+  ]);
+});

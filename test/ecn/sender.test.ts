@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { IceStart } from '../../src/ecn/ice-start.js';
 import { EcnSender } from '../../src/ecn/sender.js';
 import { Ecn } from '../../src/marks.js';
 import { ledgerWith, range, reportOf } from '../ledger/support.js';
@@ -215,4 +216,55 @@ it('foretells its mark until a report or feedback is overdue, and none that is d
   expect(ecn.forecast(true, 900)).toBeUndefined();
   ecn.fail('cleared', 0);
   expect(ecn.forecast(true, 900)).toEqual({ mark: Ecn.NotEct, until: Infinity });
+});
+
+describe('STUN checks that get no answer', () => {
+  /** Sends media every 100 ms for a minute, and gives the marks of the checks and when each request left. */
+  function checked({ rttMs = 0, hasProgress, mayHaveMissed } = {}) {
+    const { ecn, marker } = sender({ method: 'ice', mayHaveMissed });
+    const requests = [];
+    let now = 0;
+    const send = (_, mark) => requests.push({ mark, now });
+    const start = new IceStart(ecn, { ect: () => Ecn.Ect0, random: () => 0, send });
+    for (; now < 60_000; now += 100) {
+      start.advance(now);
+      start.sentMedia(rttMs, now);
+      if (hasProgress) ecn.progress++;
+    }
+    return { checks: requests.filter((_, i) => i % 8 === 0), reason: marker.status.reason };
+  }
+
+  it('take turns with unmarked ones, and fail ECN at the third if media gets through', () => {
+    const { checks, reason } = checked({ hasProgress: true });
+    expect([checks.map(({ mark }) => mark), reason]).toEqual([[2, 0, 2], 'no-ecn-feedback']);
+  });
+
+  it('prove nothing while we may have missed the answer', () => {
+    const { checks, reason } = checked({ hasProgress: true, mayHaveMissed: () => true });
+    expect([new Set(checks.map(({ mark }) => mark)), reason]).toEqual([new Set([2]), null]);
+  });
+
+  it.each([
+    [0, 2200],
+    [2000, 4400],
+  ])('with a round trip of %i ms give the last of eight requests until %i ms', (rttMs, at) => {
+    expect(checked({ rttMs }).checks[1].now).toBe(at);
+  });
+});
+
+it("does not count a group's reports before its first probe", () => {
+  const { ecn, marker, sendSome, hear } = sender({ method: 'rtp', multicast: true });
+  for (const now of [1, 2, 3]) ecn.onRegularReport(now);
+  sendSome(3);
+  hear(100, reportOf(3, {}, { notEct: 1, ect0: 2 }));
+  expect(marker.status.state).toBe('probing');
+});
+
+it('holds against a block only the marked packets that no counters have covered', () => {
+  const { marker, sendSome, hear } = sender();
+  sendSome(13);
+  hear(100, reportOf(10, {}, { ect0: 10 }));
+  for (const [i, now] of [1000, 3000, 5000].entries()) hear(now, reportOf(11 + i));
+  for (const now of [7000, 9000]) hear(now, reportOf(13));
+  expect(marker.status.reason).toBe(null);
 });

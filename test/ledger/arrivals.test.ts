@@ -2,6 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { JitterMeter } from '../../src/ledger/received/jitter.js';
 import { ReceivedSequence } from '../../src/ledger/received/received-sequence.js';
 import { ReceivedStream } from '../../src/ledger/received/received-stream.js';
+import { StreamPace } from '../../src/ledger/received/stream-pace.js';
 import { headerOf, range } from './support.js';
 
 it.each([
@@ -134,4 +135,25 @@ describe('a received stream', () => {
       expect(stream.jitter.clockRate).toBe(clockRate);
     },
   );
+});
+
+describe("a stream's timestamp", () => {
+  function paceAfter(...packets) {
+    const pace = new StreamPace();
+    for (const [timestamp, step] of packets) pace.advance({ timestamp, at: 50_000 }, step);
+    return pace;
+  }
+
+  it.each([
+    ['stays with a frame that is shown earlier', 1e6 - 3000, 1, 1e6],
+    ['follows a jump of over ten seconds back', 99_999, 1, 99_999],
+    ['follows a restart', 1e6 - 3000, 0, 1e6 - 3000],
+  ])('%s', (_, timestamp, step, latest) => {
+    expect(paceAfter([1e6, 0], [timestamp, step]).ticksTo({ timestamp: latest })).toBe(0);
+  });
+
+  it('may be ten seconds ahead of the fastest clock', () => {
+    const fits = (ticks) => paceAfter([0, 0]).fits({ timestamp: ticks, at: 51_000 }, 0);
+    expect([996_000, 996_001].map(fits)).toEqual([true, false]);
+  });
 });

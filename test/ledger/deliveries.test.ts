@@ -193,9 +193,9 @@ describe('transport-cc', () => {
   it('has a reference time of 24 bits, in steps of 64 ms', () => {
     const [, second] = hear(
       { baseSequence: 1, deltasUs: [0], referenceTime: 2 ** 24 - 1 },
-      { baseSequence: 2, deltasUs: [500], referenceTime: 1 },
+      { baseSequence: 2, deltasUs: [500], referenceTime: 199 },
     );
-    expect(second.results[0].delayMs).toBe(1000 + 128 + 0.5 - 20);
+    expect(second.results[0].delayMs).toBe(1000 + 200 * 64 + 0.5 - 20);
   });
 
   it('has lost what lies between two messages in a row, and nothing before that', () => {

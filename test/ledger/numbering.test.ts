@@ -97,7 +97,8 @@ it('remembers as far back as the log does, and reuses no number that it had forg
   ledger.keepMs = Infinity;
   forwardAll(1000, 1600);
   expect([forward(980, 980), forward(990, 990)]).toEqual([980, 990]);
-  expect(forward(930, 930, 1)).toBe(1601);
+  expect(forward(1200, 1200, 1)).toBe(1601);
+  expect(forward(930 - 401, 930, 1)).toBe(1602);
 });
 
 it.each([

@@ -283,3 +283,10 @@ it.each([
 it('reads 256 reports of a datagram at most', () => {
   expect(streamReports(range(1, 600).map((ssrc) => rr(ssrc, blockOf(1))))).toHaveLength(256);
 });
+
+it('takes a packet that names no stream for no feedback', () => {
+  const { ledger, report } = sent();
+  report(900, 50);
+  expect(ledger.read([{ type: 'app', ssrc: 1 }], 1000).hasFeedback).toBe(false);
+  expect(ledger.read([{ type: 'opaque', ssrc: 1 }], 1000).hasFeedback).toBe(false);
+});

@@ -41,3 +41,9 @@ it("knows transport-cc's numbers for 4,096 packets behind the feedback, and lets
   expect([log.ssrcOf(15_895), log.sequenceOf(15_895), log.numberOf(8, 7947)]).toEqual([8, 7947, 15_895]);
   expect([log.sequenceOf(1000), log.numberOf(7, 500)]).toEqual([-1, undefined]);
 });
+
+it('knows the oldest of its 32,768 numbers for transport-cc while no feedback comes', () => {
+  const log = new TransportLog();
+  for (let number = 0; number < 40_000; number++) log.add(number, 7, number);
+  expect([7231, 7232].map((sequence) => log.numberOf(7, sequence))).toEqual([undefined, 7232]);
+});
