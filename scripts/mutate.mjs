@@ -14,7 +14,7 @@ const SUITES = {
   breaker: ['breaker', 'calls', 'session', 'phones'],
   ecn: ['ecn', 'translator', 'calls', 'session', 'probe', 'phones'],
   feedback: ['feedback', 'browsers', 'calls', 'session', 'rate'],
-  session: ['browsers', 'calls', 'session', 'rate', 'ecn'],
+  session: ['feedback', 'browsers', 'calls', 'session', 'rate', 'ecn'],
 };
 const SWAPS = [
   [' < ', ' > '],

@@ -150,7 +150,12 @@ describe("RFC 8083 §4.3's mean", () => {
     expect(tripAfter(Array(20).fill(interval(100, 100, 0.5)))).toMatchObject({ at: 9, holdOffMs: 1000 });
   });
 
-  it('or for 1,024 of them', () => {
+  it('keeps as many reports as it needs, however long they took', () => {
+    const slow = (loss) => ({ ...interval(20_000, 100, loss), packets: 2e5, bytes: 2e8 });
+    expect(tripAfter([slow(0), slow(0.3), slow(0), slow(0)]).loss).toBeCloseTo(0.1);
+  });
+
+  it('waits for 1,024 early reports at most', () => {
     expect(tripAfter(Array(1100).fill(interval(0.5, 100, 0.5))).at).toBe(1024);
   });
 });
