@@ -176,7 +176,12 @@ export const ROWS = [
       [FOUR_TIMES]: overload(4 * CALLS_THAT_FIT),
     },
     targets: [TWICE, FOUR_TIMES].flatMap((side) => [
-      callRatio(`${side}: packets a second over the peak's`, 'packetsPerSecond', side, FITTING, '>=', 0.9),
+      // The peak is at one of the smaller loads.
+      ...[FITTING, TWICE]
+        .filter((other) => other !== side)
+        .map((other) =>
+          callRatio(`${side}: packets a second over ${other}'s`, 'packetsPerSecond', side, other, '>=', 0.9),
+        ),
       never(`${side}: calls stopped`, [side, 'stopped']),
       never(`${side}: calls without ECN, feedback or breakers`, [side, 'unhealthy']),
     ]),

@@ -65,6 +65,8 @@ export class LoadMeter implements OwnLoad {
     this.#dropsReadAt = now;
     if (!hasDropped) return;
     this.#behindAt = now;
-    if (this.#spans.push({ from, to: now }) > MAX_SPANS) this.#spans.shift();
+    const last = this.#spans.at(-1);
+    if (last?.to === from) last.to = now;
+    else if (this.#spans.push({ from, to: now }) > MAX_SPANS) this.#spans.shift();
   }
 }
