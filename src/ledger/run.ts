@@ -38,6 +38,7 @@ export abstract class Run {
     const notes = this.#notes;
     const length = this.#length;
     this.#length = this.#bytesLeft = 0;
+    if (length === 0) return;
     noted.ssrc = this.ssrc >>> 0;
     noted.payloadType = this.#payloadType;
     for (let i = 0; i < length; i++) {

@@ -56,7 +56,7 @@ export class SequenceRing<T extends Cells> {
       if (sequence - keepFrom >= this.#packets) this.#grow(sequence - Math.max(keepFrom, this.lowest) + 1);
       this.lowest = Math.max(this.lowest, sequence - this.#packets + 1);
     }
-    this.#clear(this.highest < this.lowest ? this.lowest : this.highest + 1, sequence);
+    this.#clear(Math.max(this.highest + 1, this.lowest), sequence);
     this.highest = sequence;
     return true;
   }

@@ -75,6 +75,14 @@ export class RtpHeader {
     return undefined;
   }
 
+  /** Reads a whole packet that is known to be well formed, as it leaves. */
+  readLeaving(packet: Uint8Array, at: number): this {
+    this.readFixed(packet, 0, packet.length);
+    this.findPayload(packet, 0);
+    this.at = at;
+    return this;
+  }
+
   /** Reads the fixed part of a packet that the caller vouches for, so that a fault is the caller's mistake. */
   readOwn(packet: Uint8Array): this {
     const fault = this.readFixed(checkBytes('packet', packet), 0, packet.length);

@@ -9,9 +9,7 @@ function relay(options = { keepMs: 0 }) {
   function build(sequence, timestamp = 1e6, fill = 0) {
     const packet = Buffer.alloc(16, fill);
     writeRtpHeader(packet, { marker: false, payloadType: 0, sequence, timestamp, ssrc: 7 });
-    const header = new RtpHeader().readOwn(packet);
-    header.findPayload(packet, 0);
-    return [packet, header];
+    return [packet, new RtpHeader().readLeaving(packet, 0)];
   }
   const by =
     (method) =>

@@ -1,25 +1,10 @@
 import { describe, expect, it } from 'vitest';
-import { Ledger } from '../../src/ledger/ledger.js';
-import { RtpHeader } from '../../src/wire/rtp.js';
-import { rtpPacket } from '../support/rtp.js';
+import { ledgerWith, range, reportOf } from './support.js';
 
-/** A stream that has sent packets 1 to `count`, of 100 bytes, one every 10 ms from time 10 on. */
+/** Takes reports on a stream that has sent packets 1 to `count`. */
 function sent(count) {
-  const ledger = new Ledger({ marginMs: Infinity, keepMs: Infinity });
-  const stream = ledger.open(7);
-  for (let sequence = 1; sequence <= count; sequence++) {
-    const header = new RtpHeader().readOwn(rtpPacket({ sequence, bytes: 100 }));
-    header.at = 10 * sequence;
-    stream.record(header, sequence, 2);
-  }
-  const NOTHING = { fractionLost: 0, cumulativeLost: 0, jitter: 0, lastSr: 0, delaySinceLastSr: 0 };
-  function report(now, highestSequence, block = {}, ecn = undefined) {
-    const reports = [{ ssrc: 7, highestSequence, ...NOTHING, ...block }];
-    const counts = { ssrc: 7, ect0: 0, ect1: 0, ce: 0, notEct: 0, lost: 0, duplicates: 0, ...ecn };
-    const summary = { type: 'xr', ssrc: 1, blocks: [{ type: 'ecn-summary', streams: [counts] }] };
-    return ledger.read([{ type: 'rr', ssrc: 1, reports }, ...(ecn ? [summary] : [])], now).news[0];
-  }
-  return report;
+  const { ledger } = ledgerWith(range(1, count));
+  return (now, ...fields) => ledger.read(reportOf(...fields), now).news[0];
 }
 
 describe('a reporter that echoes no sender report', () => {

@@ -8,8 +8,7 @@ describe('a forwarded packet under a number that is spent', () => {
   function numbersOf(...packets) {
     const account = new Ledger({ marginMs: 1000, keepMs: 30_000 }).open(7);
     return packets.map((packet) => {
-      const header = new RtpHeader().readOwn(packet);
-      header.findPayload(packet, 0);
+      const header = new RtpHeader().readLeaving(packet, 0);
       const number = account.numbering.place(packet, header);
       account.record(header, number, 0);
       return number;

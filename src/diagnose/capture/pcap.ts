@@ -26,8 +26,6 @@ export class Pcap implements CaptureFormat {
   readonly #isLittleEndian: boolean;
   readonly #nanosecondsPerTick: number;
   #hasHeader = false;
-  /** Of the frame's bytes. */
-  #view: DataView | undefined;
 
   constructor(frame: Frame, magic: number) {
     this.#frame = frame;
@@ -40,17 +38,14 @@ export class Pcap implements CaptureFormat {
     if (end - at < RECORD_HEADER_BYTES) return 0;
     const frame = this.#frame;
     const isLittleEndian = this.#isLittleEndian;
-    if (bytes !== frame.bytes || !this.#view)
-      this.#view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-    const view = this.#view;
-    frame.bytes = bytes;
-    frame.capturedBytes = view.getUint32(at + 8, isLittleEndian);
+    frame.capturedBytes = read32(bytes, at + 8, isLittleEndian);
     const recordBytes = RECORD_HEADER_BYTES + frame.capturedBytes;
     checkBlockSize(recordBytes);
     if (end - at < recordBytes) return 0;
+    frame.bytes = bytes;
     frame.offset = at + RECORD_HEADER_BYTES;
-    frame.seconds = view.getUint32(at, isLittleEndian);
-    frame.nanoseconds = view.getUint32(at + 4, isLittleEndian) * this.#nanosecondsPerTick;
+    frame.seconds = read32(bytes, at, isLittleEndian);
+    frame.nanoseconds = read32(bytes, at + 4, isLittleEndian) * this.#nanosecondsPerTick;
     this.hasFrame = true;
     return recordBytes;
   }

@@ -6,8 +6,7 @@ import { Point } from '../layers/point.js';
 /** A larger UDP payload does not fit an Ethernet frame. */
 export const MAX_USUAL_BYTES = 1472;
 const EXTENSION_HEADER_BYTES = 4;
-/** It equals no real point. */
-const NOWHERE = Object.assign(new Point(), { lane: -1 });
+const NOWHERE = new Point();
 
 /** An RTP packet of a capture. One object is read into again and again, so whoever keeps a packet takes a copy. */
 export class CapturedPacket extends RtpHeader {
@@ -41,7 +40,7 @@ export class CapturedPacket extends RtpHeader {
     this.ecn = datagram.hasOuterCe && ecn !== Ecn.NotEct ? Ecn.Ce : ecn;
     this.dscp = datagram.dscp;
     this.hopLimit = datagram.hopLimit;
-    if (!this.point.equals(datagram.point)) this.point = datagram.lastingPoint();
+    this.point = datagram.lastingPoint();
     this.deviceType = datagram.deviceType;
     this.wasFragmented = datagram.wasFragmented;
     this.isCut = capturedBytes < length && !datagram.wasFragmented;

@@ -234,8 +234,8 @@ export class Outbound implements SendingHalf {
     } else {
       this.transmitter.sendNew(stream, data, needsSequence, 0, now);
       // No queue has moved, and the transmitter has told of the other deadlines.
-      if (!this.#rate || this.#bypassesRate) return;
-      this.#rate.sentAudio(stream, data.length, now);
+      if (!this.isControlled) return;
+      this.#rate?.sentAudio(stream, data.length, now);
     }
     if (stream.keyframes.isOwed && stream.keyframes.onDiscard(now))
       this.#outlet.emitOnStream(stream.id, 'keyframe-request', { reason: 'discard' });

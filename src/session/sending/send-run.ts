@@ -36,9 +36,7 @@ export class SendRun extends Run {
     if (stream !== this.#stream || now >= this.#until || !(needsSequence || this.#keepsNumbers)) return false;
     setSsrc(data, this.ssrc);
     if (needsSequence) setSequence(data, this.sequence);
-    header.readFixed(data, 0, data.length);
-    header.findPayload(data, 0);
-    header.at = now;
+    header.readLeaving(data, now);
     if (!this.note(header, fingerprint(data, header))) return false;
     this.#outlet.transmit(data, this.mark as Ecn, 'rtp');
     return true;

@@ -79,7 +79,7 @@ export class Transmitter implements RunSender {
       this.#transmit(stream, record.account, Buffer.from(stored.packet), stored.sequence, 0, now);
       return;
     }
-    const data = wrapRtx(stored.packet, this.#read(stored.packet, now), payloadType);
+    const data = wrapRtx(stored.packet, this.#header.readLeaving(stored.packet, now), payloadType);
     record.account.rtxBytes += data.length;
     this.#transmit(stream, rtx.account, data, 'next', now - stored.sentAt, now);
   }
@@ -105,14 +105,6 @@ export class Transmitter implements RunSender {
     this.#enter(stream, account, header, sequence, header.packetBytes, 0);
   }
 
-  #read(packet: Buffer, now: number): RtpHeader {
-    const header = this.#header;
-    header.readFixed(packet, 0, packet.length);
-    header.findPayload(packet, 0);
-    header.at = now;
-    return header;
-  }
-
   /** `ageMs` is the time since its frame was handed over. */
   #transmit(
     stream: LocalStream,
@@ -128,7 +120,7 @@ export class Transmitter implements RunSender {
     const { numbering } = account;
     this.run.pause();
     setSsrc(data, account.ssrc);
-    const header = this.#read(data, now);
+    const header = this.#header.readLeaving(data, now);
     const sequence =
       number === 'next'
         ? numbering.next(data, header)
@@ -137,7 +129,7 @@ export class Transmitter implements RunSender {
           : number;
     setSequence(data, sequence);
     const stamped = feedback.stamp?.(data, header, account, sequence);
-    if (stamped) this.#read(stamped, now);
+    if (stamped) this.#header.readLeaving(stamped, now);
     const packet = stamped ?? data;
     // A hook may encrypt in place. What is sent again is stamped again.
     if (repair && account === stream.record.account && covers(repair, header.payloadType))
