@@ -1,4 +1,6 @@
+import { CIPHER } from './cipher.mjs';
 import { dice } from './dice.mjs';
+import { Listener } from './listener.mjs';
 import { MediaSource } from './media-source.mjs';
 import { PlainPeer } from './plain-peer.mjs';
 import { WireTap } from './wire-tap.mjs';
@@ -29,11 +31,20 @@ export class Call {
     [this.forward, this.backward] = [new Link(clock, path), new Link(clock, path)];
     this.tap = new WireTap(this);
 
-    const send = (bytes, ecn) => {
+    this.agreed = { ...setup.options };
+    this.expectsMarks = !setup.plainPeer && setup.options.feedback !== 'transport-cc';
+    const send = (sent, ecn) => {
+      const unprotect = isRtp(sent) ? CIPHER.unprotectRtp : CIPHER.unprotectRtcp;
+      const bytes = setup.hasSrtp ? unprotect(sent) : sent;
       const note = this.tap.sent(Buffer.from(bytes), ecn);
       this.forward.send({ bytes, ecn }, (datagram) => this.#deliver(datagram, note));
     };
-    const options = { ...setup.options, clock: this.#ourClock(), controller: this.#controller() };
+    const options = {
+      ...setup.options,
+      clock: this.#ourClock(),
+      controller: this.#controller(),
+      srtp: setup.hasSrtp ? CIPHER : undefined,
+    };
     this.session = new Session({ ecnMode: 'setread', send }, options);
     this.session.on('breaker', (verdict) => this.verdicts.push(verdict));
     this.addPeer({ cname: 'peer' });
@@ -45,17 +56,29 @@ export class Call {
     const send = (bytes, ecn) => this.peers.includes(peer) && this.fromPeer(bytes, ecn);
     const end = setup.plainPeer
       ? new PlainPeer(library, clock, send, { ssrc, cname, ...setup.plainPeer })
-      : new library.Session({ ecnMode: 'setread', send }, { ...setup.options, clock, ssrc, cname });
+      : new library.Session({ ecnMode: 'setread', send }, { ...this.agreed, clock, ssrc, cname });
     const peer = { end, cname, arrivals: new Map(), timeouts: [] };
+    if (!setup.plainPeer && setup.options.latencyMs) peer.listener = new Listener(end, this.tap);
     end.on?.('member', ({ ssrc, change }) => change === 'timed-out' && peer.timeouts.push(ssrc));
     this.peers[place] = peer;
     return peer;
   }
 
+  /** A new offer and answer, which all ends apply at once. */
+  agree(update) {
+    Object.assign(this.agreed, update);
+    for (const end of [this.session, ...this.peers.map(({ end }) => end)]) end.update?.(update);
+    if (update.feedback)
+      this.expectsMarks =
+        !this.setup.plainPeer &&
+        ![update, this.setup.options].some(({ feedback }) => feedback === 'transport-cc');
+  }
+
   fromPeer(bytes, ecn = 0) {
     if (this.isPeerSilent) return;
     const edited = this.editReports && !isRtp(bytes) ? this.editReports(Buffer.from(bytes)) : bytes;
-    this.backward.send({ bytes: edited, ecn }, (datagram) => {
+    const sent = this.setup.hasSrtp ? CIPHER.protectRtcp(Buffer.from(edited)) : edited;
+    this.backward.send({ bytes: sent, ecn }, (datagram) => {
       const info = {
         ecn: datagram.ecn,
         receivedAt: this.setup.hasKernelTimes ? this.clock.now() : undefined,

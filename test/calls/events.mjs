@@ -1,5 +1,11 @@
 // The ordinary events of a call. Each runs to its end, and gives a few words on what it drew.
 
+import { RTX_TYPES } from './wire-tap.mjs';
+
+export const drawFeedback = (draw) =>
+  draw.pick('ccfb', 'ccfb', 'transport-cc', 'transport-cc', 'ecn', 'none');
+export const drawRepair = (draw) => draw.pick(false, true, { rtxPayloadTypes: RTX_TYPES });
+
 const seconds = (ms) => `${(ms / 1000).toFixed(1)} s`;
 const cnameOf = (ssrc, text) => ({ ssrc, items: [{ type: 1, text }] });
 
@@ -67,6 +73,21 @@ export const EVENTS = {
       clock.advance(draw.between(500, 3000));
     }
     return `${times}`;
+  },
+
+  'hold by signalling'(call) {
+    const ms = call.draw.logBetween(200, 40_000);
+    call.session.update({ direction: call.draw.pick('inactive', 'recvonly') });
+    call.clock.advance(ms);
+    call.session.update({ direction: 'sendrecv' });
+    return seconds(ms);
+  },
+
+  'new terms'(call) {
+    const { draw, setup } = call;
+    const update = draw.pick({ feedback: drawFeedback(draw), ecn: {} }, { repair: drawRepair(draw) });
+    if (setup.options.profile === 'avpf') call.agree(update);
+    return JSON.stringify(update);
   },
 
   freeze(call) {
@@ -163,3 +184,14 @@ export const EVENTS = {
     call.fromPeer(call.library.writeRtcp(packets));
   },
 };
+
+/** These take no time, and so can fall into the middle of any other. */
+export const MOMENTS = [
+  'stream replaced',
+  'source jump',
+  'peer restart',
+  'second receiver',
+  'collision',
+  'new terms',
+  'keyframe requests',
+];

@@ -2,12 +2,12 @@
 
 import { Call } from './call.mjs';
 import { dice } from './dice.mjs';
-import { EVENTS } from './events.mjs';
+import { drawFeedback, drawRepair, EVENTS, MOMENTS } from './events.mjs';
 
 const SETTLE_MS = 10_000;
 const RECOVERY_MS = 60_000;
 const MEASURE_MS = 10_000;
-const DRAIN_MS = 1500;
+const DRAIN_MS = 2500;
 export const STOP_WITHIN_MS = 45_000;
 const MEAN_PACKET_BYTES = 1100;
 
@@ -29,10 +29,14 @@ function drawSetup(library, seed) {
     repeatsBlocks: draw.chance(0.5),
     countsCycles: draw.chance(0.7),
     echoesSr: draw.chance(0.8),
+    asksAgain: isAvpf && draw.chance(0.5),
   };
-  const feedback = isAvpf ? draw.pick('ccfb', 'ccfb', 'ecn', 'none') : 'none';
+  const feedback = isAvpf ? drawFeedback(draw) : 'none';
+  const repair = isAvpf && drawRepair(draw);
+  const latencyMs = draw.pick(undefined, draw.whole(20, 1000));
   return {
-    options: { profile, feedback, reducedSize: draw.chance(0.5) },
+    options: { profile, feedback, repair, latencyMs, reducedSize: draw.chance(0.5) },
+    hasSrtp: profile !== 'avpcc' && draw.chance(0.5),
     controller: profile === 'avpcc' ? 'Tfrc' : draw.pick('Scream', 'Scream', 'Tfrc', 'fixed', 'fixed'),
     forwards: draw.chance(0.5),
     plainPeer: profile !== 'avpcc' && draw.chance(0.4) ? plainPeer : undefined,
@@ -47,12 +51,19 @@ function drawSetup(library, seed) {
 function playEvents(call, count) {
   const { draw, clock } = call;
   const story = [];
+  function play(name) {
+    const line = story.push(`${(clock.now() / 1000).toFixed(1)} s: ${name}`) - 1;
+    story[line] = `${story[line]} ${EVENTS[name](call) ?? ''}`.trim();
+  }
   clock.advance(draw.between(0, SETTLE_MS));
   for (let left = count; left > 0; left--) {
     const name = draw.pick('outage', 'outage', ...Object.keys(EVENTS));
-    const at = Math.round(clock.now() / 1000);
-    story.push(`${at} s: ${name} ${EVENTS[name](call) ?? ''}`.trim());
+    const moment = draw.pick(...MOMENTS);
+    const overlap = clock.createTimer(() => call.isFrozen || play(moment));
+    if (draw.chance(0.5)) overlap.set(clock.now() + draw.logBetween(1, 10_000));
+    play(name);
     clock.advance(draw.between(0, 6000));
+    overlap.set(Infinity);
   }
   return story;
 }
@@ -108,10 +119,14 @@ export function healthyCall(library, seed) {
   const story = playEvents(call, call.draw.whole(1, 5));
   call.clock.advance(RECOVERY_MS);
   const twin = new Call(library, seed, setup);
+  if (setup.options.profile === 'avpf')
+    twin.agree({ feedback: call.agreed.feedback, repair: call.agreed.repair });
   twin.clock.advance(RECOVERY_MS);
   const [after, usual] = [call, twin].map(measure);
 
-  const faults = [...call.tap.faults, ...statisticsFaults(call)];
+  const [{ listener, arrivals }] = call.peers;
+  listener?.checkAllTold(arrivals);
+  const faults = [...call.tap.faults, ...statisticsFaults(call), ...(listener?.faults ?? [])];
   for (const { breaker, at } of [...call.verdicts, ...twin.verdicts])
     faults.push(`stopped by ${breaker} at ${Math.round(at / 1000)} s`);
   const rateShare = after.bytes / usual.bytes;
@@ -119,7 +134,7 @@ export function healthyCall(library, seed) {
   if (after.deliveredShare < usual.deliveredShare - 0.03)
     faults.push(`${after.deliveredShare.toFixed(2)} is delivered`);
   const { state, reason } = call.session.ecn;
-  if (setup.plainPeer ? state === 'active' : state !== 'active' || after.markedShare < 1)
+  if (call.expectsMarks ? state !== 'active' || after.markedShare < 1 : state === 'active')
     faults.push(`ECN is ${state} (${reason}), with ${after.markedShare.toFixed(2)} marked`);
   const open = call.sources.map(({ stream }) => stream.ssrc);
   if (call.peers[0].timeouts.some((ssrc) => open.includes(ssrc))) faults.push('an open stream timed out');

@@ -41,7 +41,7 @@ class Source {
 
 /**
  * It reports every `reportMs` × (0.5 to 1.5), and knows nothing of ECN. Its habits: `repeatsBlocks` on silent
- * sources, `countsCycles`, and `echoesSr`.
+ * sources, `countsCycles`, `echoesSr`, and `asksAgain` for each packet of a small gap.
  */
 export class PlainPeer {
   #sources = new Map();
@@ -61,7 +61,10 @@ export class PlainPeer {
     if (bytes[1] < 192 || bytes[1] > 223) {
       const [sequence, ssrc] = [bytes.readUInt16BE(2), bytes.readUInt32BE(8)];
       if (!this.#sources.has(ssrc)) this.#sources.set(ssrc, new Source(sequence));
-      this.#sources.get(ssrc).update(sequence);
+      const source = this.#sources.get(ssrc);
+      const missing = ((sequence - source.max) & 0xffff) - 1;
+      if (this.habits.asksAgain && missing > 0 && missing <= 17) this.#ask(ssrc, source.max + 1, missing);
+      source.update(sequence);
       return;
     }
     for (const { type, ssrc, ssrcs, ntpSeconds, ntpFraction } of this.library.parseRtcp(bytes).packets) {
@@ -91,6 +94,13 @@ export class PlainPeer {
       });
     const sdes = { type: 'sdes', chunks: [{ ssrc, items: [{ type: 1, text: cname }] }] };
     this.transmit(this.library.writeRtcp([{ type: 'rr', ssrc, reports }, sdes, ...packets]), 0);
+  }
+
+  /** RFC 4585 §6.2.1. */
+  #ask(mediaSsrc, first, count) {
+    const words = [0x81cd0003, this.ssrc, mediaSsrc, (first & 0xffff) * 0x10000 + 2 ** (count - 1) - 1];
+    const data = words.map((word) => word.toString(16).padStart(8, '0')).join('');
+    this.sendRtcp([{ type: 'opaque', packetType: 205, format: 1, data }]);
   }
 
   close() {

@@ -1,3 +1,6 @@
+import { payloadOffsetOf } from './cipher.mjs';
+
+export const RTX_TYPES = { 35: 37, 36: 38 };
 const MAX_SR_ERROR_MS = 2;
 const RESENDABLE = 50;
 
@@ -17,15 +20,16 @@ export class WireTap {
   sent(bytes, ecn) {
     if (bytes[1] >= 192 && bytes[1] <= 223) return this.#checkReports(bytes);
     const packet = this.#call.setup.options.profile === 'avpcc' ? withoutAvpcc(bytes) : bytes;
-    const [sequence, ssrc, serial] = [
-      packet.readUInt16BE(2),
-      packet.readUInt32BE(8),
-      packet.readUInt32BE(12),
-    ];
+    const isRtx = Object.values(RTX_TYPES).includes(packet[1] & 0x7f);
+    const payloadOffset = payloadOffsetOf(packet);
+    const [sequence, ssrc] = [packet.readUInt16BE(2), packet.readUInt32BE(8)];
+    const serial = packet.readUInt32BE(payloadOffset + (isRtx ? 2 : 0));
     const stream = this.streams.get(ssrc) ?? {
       packets: 0,
       highest: sequence - 1,
+      isRtx,
       notes: new Map(),
+      bySerial: new Map(),
       recent: [],
     };
     this.streams.set(ssrc, stream);
@@ -41,6 +45,7 @@ export class WireTap {
     if (note.serial !== serial) this.faults.add('a sequence number served two payloads');
     if (step < -1000 && !stream.notes.has(extended)) this.faults.add('the numbering went back');
     stream.notes.set(extended, note);
+    stream.bySerial.set(serial, note);
     stream.highest = Math.max(stream.highest, extended);
     stream.packets++;
     if (stream.recent.push(packet) > RESENDABLE) stream.recent.shift();
