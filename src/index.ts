@@ -4,9 +4,6 @@ export * from './breaker/index.js';
 export * from './driver/index.js';
 export * from './ecn/index.js';
 export * from './ecn/translator/index.js';
-export { SendHistory, type SendHistoryOptions } from './feedback/history.js';
-export { FeedbackRecorder, type FeedbackRecorderOptions } from './feedback/recorder.js';
-export { TransportCcRecorder, type TransportCcRecorderOptions } from './feedback/transport-cc-recorder.js';
 export { Ecn, type EcnMethod, type EcnMode, type Ect } from './marks.js';
 export type { Feedback, PacketResult } from './packet-results.js';
 export * from './rate/index.js';
@@ -19,6 +16,7 @@ export {
   sessionOptionsFromSdp,
 } from './sdp/index.js';
 export * from './socket/index.js';
+export * from './standalone/index.js';
 export * from './wire/rtcp/index.js';
 
 // The default export is the whole module, as Node and the types have it. An import that was compiled to CommonJS looks

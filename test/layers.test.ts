@@ -3,17 +3,25 @@ import { dirname, join, relative } from 'node:path';
 import { expect, it } from 'vitest';
 
 const SOURCE = join(import.meta.dirname, '..', 'src');
-const ENGINES = ['sdp', 'ecn', 'feedback', 'breaker', 'rate', 'repair'];
-const PROTOCOL = ['session', ...ENGINES, 'ledger', 'wire'];
+const POLICIES = ['ecn', 'breaker', 'rate'];
+const CORE = ['feedback', 'stream', ...POLICIES, 'path', 'wire'];
+const PROTOCOL = ['session', 'standalone', 'sdp', ...CORE];
 
-/** What each folder may import, besides itself and the shared value types at the top of src/. */
+/** What each folder may import, besides itself, the collections and the shared value types at the top of src/. */
 const MAY_IMPORT = {
+  collections: [],
   addon: [],
   wire: ['addon'],
   socket: ['addon'],
-  ledger: ['wire'],
-  ...Object.fromEntries(ENGINES.map((engine) => [engine, ['ledger', 'wire']])),
-  session: [...ENGINES, 'ledger', 'wire'],
+  sdp: ['wire'],
+  rate: ['wire'],
+  path: ['rate', 'wire'],
+  ecn: ['path', 'wire'],
+  breaker: ['path', 'wire'],
+  stream: [...POLICIES, 'path', 'wire'],
+  feedback: CORE,
+  session: CORE,
+  standalone: CORE,
   driver: [...PROTOCOL, 'socket'],
   testing: ['driver', 'session', 'wire'],
   diagnose: [...PROTOCOL, 'driver', 'socket'],
@@ -34,7 +42,8 @@ it('imports run one way', () => {
   for (const { path, text } of files) {
     for (const [, target] of text.matchAll(/from '(\.[^']+)'/g)) {
       const [from, to] = [path, relative(SOURCE, join(SOURCE, dirname(path), target))].map(folderOf);
-      if (![from, 'top', ...MAY_IMPORT[from]].includes(to)) against.add(`${path} imports ${to}`);
+      if (![from, 'top', 'collections', ...MAY_IMPORT[from]].includes(to))
+        against.add(`${path} imports ${to}`);
     }
   }
   expect([...against]).toEqual(EXCEPTIONS);

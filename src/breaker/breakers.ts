@@ -1,141 +1,158 @@
-import type { Reading } from '../ledger/ledger.js';
-import { SsrcMap } from '../ledger/ssrc-map.js';
-import type { StreamAccount } from '../ledger/stream-account.js';
-import type { RtpHeader } from '../wire/rtp.js';
-import type { Watched } from './receiver-watch.js';
+import type { SsrcMap } from '../collections/ssrc-map.js';
+import type { Acks } from '../path/acks.js';
+import type { StreamHistory } from '../path/history.js';
+import type { Path } from '../path/path.js';
+import type { Evidence } from './evidence.js';
+import type { FrameMeter } from './frame-meter.js';
+import type { Circumstances } from './receiver-watch.js';
 import { RtcpTimeout } from './rtcp-timeout.js';
 import type { Settings } from './settings.js';
-import { StreamWatch } from './stream-watch.js';
-import type { BreakerLevels, BreakerStreamOptions, BreakerVerdict, TimeoutWarning, Trip } from './types.js';
+import type { BreakerLevels, BreakerVerdict, TimeoutWarning, Trip } from './types.js';
 
 const REDUCTION = 10;
 /** G.711 in packets of 10 ms, with SRTP, is 82 kbit/s. */
 const LOW_RATE_BITS_PER_SECOND = 128_000;
 const RECENT_MS = 1000;
 const WARNING_LEVEL = 0.5;
+/** How long an answer may take: the gap between two of RTP/AVP's reports, with their random factor. */
+export const ANSWERING_MS = 7500;
 
-const ssrcsOf = (streams: readonly StreamWatch[]): number[] => streams.map(({ account }) => account.ssrc);
+/** A stream that a session sends, or that another stack does. It keeps the breakers' state, and obeys their verdicts. */
+export interface WatchedStream {
+  readonly state: 'active' | 'held' | 'stopped' | 'closed';
+  readonly history: StreamHistory;
+  readonly meter: FrameMeter;
+  /** A retransmission stream has none: its bytes count against its media. */
+  readonly evidence: Evidence | undefined;
+  readonly group: string | undefined;
+  readonly isAudio?: boolean;
+  /** What a controller asks of it, if it follows one. */
+  readonly followedBitsPerSecond?: number;
+}
+
+export interface Judgement {
+  readonly verdicts: BreakerVerdict[];
+  readonly warnings: TimeoutWarning[];
+  /** The peer's RTP has stood in for its reports. */
+  isKeptAlive?: boolean;
+}
+
+const isRunning = ({ state, evidence }: WatchedStream): boolean =>
+  evidence !== undefined && (state === 'active' || state === 'held');
+const ssrcsOf = (streams: readonly WatchedStream[]): number[] => streams.map(({ history }) => history.ssrc);
+const rateOf = (streams: readonly WatchedStream[]): number =>
+  streams.reduce((sum, { meter, history }) => sum + meter.bitsPerSecond(history.lastSentAt), 0);
 
 /** The audio among these streams, if all of it together is slow. */
-function lowRateAudio(streams: readonly StreamWatch[], since: number): StreamWatch[] {
+function lowRateAudio(streams: readonly WatchedStream[], since: number): WatchedStream[] {
   const audio = streams.filter(({ isAudio }) => isAudio);
-  const sending = audio.filter(({ account }) => account.lastSentAt >= since);
-  return sending.reduce((sum, { meter }) => sum + meter.bitsPerSecond, 0) <= LOW_RATE_BITS_PER_SECOND
+  return rateOf(audio.filter(({ history }) => history.lastSentAt >= since)) <= LOW_RATE_BITS_PER_SECOND
     ? audio
     : [];
 }
 
-/** RFC 8083 for the streams in one ledger. */
+/** RFC 8083 for the streams on one path. It gives verdicts, and stops nothing itself. */
 export class Breakers {
-  readonly settings: Settings;
-  readonly streams = new SsrcMap<StreamWatch>();
-  /** How often the peer's RTP has stood in for its reports. */
-  keptAlive = 0;
-  readonly #rtcpTimeout: RtcpTimeout;
-  #warnings: TimeoutWarning[] | undefined;
+  readonly rtcpTimeout: RtcpTimeout;
+  readonly #settings: Settings;
+  readonly #streams: SsrcMap<WatchedStream>;
 
-  constructor(settings: Settings) {
-    this.settings = settings;
-    this.#rtcpTimeout = new RtcpTimeout(settings);
+  constructor(settings: Settings, path: Path, streams: SsrcMap<WatchedStream>) {
+    this.#settings = settings;
+    this.#streams = streams;
+    this.rtcpTimeout = new RtcpTimeout(settings, path);
   }
 
-  /** Infinity while nothing is sent. */
-  get nextDeadline(): number {
-    return this.#rtcpTimeout.deadline;
+  /** Call it before a stream that was stopped runs again. If none runs now, the silence so far is not held against it. */
+  beforeRestart(): void {
+    if (this.#running().length === 0) this.rtcpTimeout.restart();
   }
 
-  /** A stream that was stopped starts afresh. */
-  watch(account: StreamAccount, options: BreakerStreamOptions, target?: Watched['target']): StreamWatch {
-    let stream = this.streams.get(account.ssrc);
-    if (stream?.state === 'stopped' && this.#running().length === 0) this.#rtcpTimeout.restart();
-    if (stream?.account === account && stream.state === 'closed') stream.reopen(options);
-    else stream = new StreamWatch(account, options, this.settings);
-    stream.target = target;
-    this.streams.set(account.ssrc, stream);
-    return stream;
-  }
-
-  close(ssrc: number): void {
-    const stream = this.streams.get(ssrc);
-    if (stream?.isRunning) stream.state = 'closed';
-  }
-
-  /** True if `nextDeadline` may have come forward. */
-  sent(header: RtpHeader): boolean {
-    this.streams.forPacket(header)?.meter.record(header);
-    return this.#rtcpTimeout.sent(header);
-  }
-
-  /** Counts from the next packet. */
-  restartRtcpTimeout(): void {
-    this.#rtcpTimeout.restart();
-  }
-
-  /** `lastRtpAt` is when the peer's latest RTP came. `deafMsSince` tells how long we could not have heard a report. */
-  poll(now: number, lastRtpAt = -Infinity, deafMsSince?: (since: number) => number): BreakerVerdict[] {
-    const timeout = this.#rtcpTimeout;
-    const { silentSince } = timeout;
-    const trip = timeout.check(now, deafMsSince?.(silentSince) ?? 0);
-    if (!trip) return [];
+  /** `lastRtpAt` is when the peer's latest RTP came. For `deafMs` of the silence we could not have heard a report. */
+  poll(now: number, lastRtpAt = -Infinity, deafMs = 0): Judgement {
+    const judgement: Judgement = { verdicts: [], warnings: [] };
+    const timeout = this.rtcpTimeout;
+    const isAlive = this.#settings.rtpKeepsAudioAlive && lastRtpAt > timeout.silentSince;
+    const trip = timeout.check(now, deafMs);
+    if (!trip) return judgement;
     const running = this.#running();
-    const isAlive = this.settings.rtpKeepsAudioAlive && lastRtpAt > silentSince;
     const spared = isAlive ? lowRateAudio(running, now - RECENT_MS) : [];
     const streams = running.filter((stream) => !spared.includes(stream));
-    if (spared.length > 0 && (trip !== 'warning' || streams.length === 0)) {
-      timeout.excuseUntil(lastRtpAt);
-      this.keptAlive++;
-    }
-    if (streams.length === 0) return [];
-    if (trip !== 'warning') return [this.#decide(trip, streams, now)];
-    this.#warn('rtcp-timeout', streams, now);
-    return [];
+    judgement.isKeptAlive = spared.length > 0 && (trip !== 'warning' || streams.length === 0);
+    if (judgement.isKeptAlive) timeout.excuseUntil(lastRtpAt);
+    if (streams.length === 0) return judgement;
+    if (trip === 'warning')
+      judgement.warnings.push({ breaker: 'rtcp-timeout', ssrcs: ssrcsOf(streams), at: now });
+    else judgement.verdicts.push(this.#decide(trip, streams, now));
+    return judgement;
   }
 
-  judge({ news, omissions, mayBeEarly, hasFeedback }: Reading, now: number): BreakerVerdict[] {
-    const { rules, isPatient } = this.settings;
-    const trips: [StreamWatch | undefined, Trip | undefined][] = [];
-    let isHeard = hasFeedback && rules.hearsBareFeedback;
-    for (const { stream: account, reporter, interval, rttMs, leastRttMs } of news) {
-      if (!interval) continue;
-      isHeard = true;
-      const stream = this.streams.get(account.ssrc);
-      const sampleMs = rttMs ?? (isPatient ? leastRttMs : undefined);
-      trips.push([stream, stream?.watchOf(reporter, now).onBlock(interval, sampleMs, mayBeEarly, now)]);
-    }
-    for (const { stream: account, reporter, hasOtherBusiness } of omissions) {
-      isHeard ||= reporter.hasSpoken;
-      // An outside stack may send streams that nobody reports on, such as retransmissions.
-      if (reporter !== account.speaker || !(reporter.hasSpoken || isPatient)) continue;
-      const stream = this.streams.get(account.ssrc);
-      // A peer whose reports never have a block is no better and no worse than one with no RTCP.
-      if (this.settings.rtpKeepsAudioAlive && stream?.isAudio && !reporter.hasSpoken) continue;
-      trips.push([stream, stream?.watchOf(reporter, now).onOmission(hasOtherBusiness, now)]);
-    }
-    if (isHeard) this.#rtcpTimeout.heard(now);
+  /** Undefined unless the datagram has a report on a stream of ours, or leaves one out. */
+  judge({ reports, omissions, mayBeEarly, hasFeedback }: Acks, now: number): Judgement | undefined {
+    const settings = this.#settings;
+    const isHeard =
+      (hasFeedback && settings.rules.hearsBareFeedback) ||
+      reports.some(({ interval }) => interval) ||
+      omissions.some(({ receiver }) => receiver.hasSpoken);
+    if (isHeard) this.rtcpTimeout.heard(now);
+    if (reports.length + omissions.length === 0) return undefined;
 
-    const verdicts: BreakerVerdict[] = [];
-    for (const [stream, trip] of trips) {
-      if (stream?.isRunning && !trip && this.settings.warns) this.#warnOfStall(stream, now);
-      // One verdict a datagram: a second trip in the same group must not turn a cut into a stop.
-      if (!trip || !stream?.isRunning || verdicts.some(({ ssrcs }) => ssrcs.includes(stream.account.ssrc)))
-        continue;
-      const { group } = stream;
-      const streams = group === undefined ? [stream] : this.#running().filter((each) => each.group === group);
-      verdicts.push(this.#decide(trip, streams, now));
+    const isAnswered = this.#areMarksAnswered(now);
+    const circumstances = ({ meter, followedBitsPerSecond }: WatchedStream): Circumstances => ({
+      meter,
+      Td: this.rtcpTimeout.Td,
+      targetBitsPerSecond: followedBitsPerSecond ?? Infinity,
+      answersMarks: isAnswered || followedBitsPerSecond !== undefined,
+      now,
+    });
+    /** One trip for each stream and datagram: a second must not turn a cut into a stop. */
+    const trips = new Map<WatchedStream, Trip | undefined>();
+    for (const { history, receiver, interval, rttMs, leastRttMs } of reports) {
+      const stream = this.#streams.get(history.ssrc);
+      if (!interval || !stream?.evidence) continue;
+      const sampleMs = rttMs ?? (settings.isPatient ? leastRttMs : undefined);
+      const trip = stream.evidence
+        .watchOf(receiver, settings, now)
+        .onBlock(interval, sampleMs, mayBeEarly, circumstances(stream));
+      trips.set(stream, trips.get(stream) ?? trip);
     }
-    return verdicts;
+    for (const {
+      stream: { history, speaker },
+      receiver,
+      hasOtherBusiness,
+    } of omissions) {
+      const stream = this.#streams.get(history.ssrc);
+      // An outside stack may send streams that nobody reports on, such as retransmissions.
+      if (!stream?.evidence || receiver !== speaker || !(receiver.hasSpoken || settings.isPatient)) continue;
+      // A peer whose reports never have a block is no better and no worse than one with no RTCP.
+      if (settings.rtpKeepsAudioAlive && stream.isAudio && !receiver.hasSpoken) continue;
+      const trip = stream.evidence
+        .watchOf(receiver, settings, now)
+        .onOmission(hasOtherBusiness, circumstances(stream));
+      trips.set(stream, trips.get(stream) ?? trip);
+    }
+
+    const judgement: Judgement = { verdicts: [], warnings: [] };
+    for (const [stream, trip] of trips) {
+      const { group, history } = stream;
+      if (!isRunning(stream) || judgement.verdicts.some(({ ssrcs }) => ssrcs.includes(history.ssrc)))
+        continue;
+      if (trip) {
+        const streams =
+          group === undefined ? [stream] : this.#running().filter((each) => each.group === group);
+        judgement.verdicts.push(this.#decide(trip, streams, now));
+      } else if (settings.warns && beginsToStall(stream.evidence as Evidence, now)) {
+        judgement.warnings.push({ breaker: 'media-timeout', ssrcs: [history.ssrc], at: now });
+      }
+    }
+    return judgement;
   }
 
   levels(now: number, ssrc?: number): BreakerLevels {
-    const levels = {
-      rtcpTimeout: this.#rtcpTimeout.level(now),
-      mediaTimeout: 0,
-      congestion: 0,
-      usability: 0,
-    };
-    for (const stream of this.streams.values()) {
-      if (stream.state === 'closed' || (ssrc !== undefined && stream.account.ssrc !== ssrc)) continue;
-      for (const watch of stream.liveReceivers(now)) {
+    const levels = { rtcpTimeout: this.rtcpTimeout.level(now), mediaTimeout: 0, congestion: 0, usability: 0 };
+    for (const { state, history, evidence } of this.#streams.values()) {
+      if (!evidence || state === 'closed' || history.ssrc !== (ssrc ?? history.ssrc)) continue;
+      for (const watch of evidence.liveWatches(now)) {
         levels.mediaTimeout = Math.max(levels.mediaTimeout, watch.mediaTimeout.level);
         levels.congestion = Math.max(levels.congestion, watch.congestion.level);
         levels.usability = Math.max(levels.usability, watch.usability?.level ?? 0);
@@ -144,40 +161,33 @@ export class Breakers {
     return levels;
   }
 
-  takeWarnings(): TimeoutWarning[] | undefined {
-    const warnings = this.#warnings;
-    this.#warnings = undefined;
-    return warnings;
+  #areMarksAnswered(now: number): boolean {
+    for (const { followedBitsPerSecond, history } of this.#streams.values())
+      if (followedBitsPerSecond !== undefined && now - history.lastSentAt < ANSWERING_MS) return true;
+    return false;
   }
 
-  #warn(breaker: TimeoutWarning['breaker'], streams: readonly StreamWatch[], at: number): void {
-    this.#warnings = [...(this.#warnings ?? []), { breaker, ssrcs: ssrcsOf(streams), at }];
+  #running(): WatchedStream[] {
+    return this.#streams.values().filter(isRunning);
   }
 
-  #warnOfStall(stream: StreamWatch, now: number): void {
-    const isStalled = stream
-      .liveReceivers(now)
-      .some(({ mediaTimeout }) => mediaTimeout.level >= WARNING_LEVEL);
-    if (isStalled && !stream.isWarned) this.#warn('media-timeout', [stream], now);
-    stream.isWarned = isStalled;
-  }
-
-  #running(): StreamWatch[] {
-    return [...this.streams.values()].filter(({ isRunning }) => isRunning);
-  }
-
-  #decide(trip: Trip, streams: StreamWatch[], now: number): BreakerVerdict {
-    const { observeOnly, reduceFirst, rules } = this.settings;
+  #decide(trip: Trip, streams: readonly WatchedStream[], now: number): BreakerVerdict {
+    const { observeOnly, reduceFirst, rules } = this.#settings;
     const verdict = { ...trip, ssrcs: ssrcsOf(streams), at: now };
     if (observeOnly) return { ...verdict, action: 'observe' };
-
     const mayReduce = reduceFirst && rules.reducible.includes(trip.breaker);
-    if (!mayReduce || streams.some(({ state }) => state === 'reduced')) {
-      for (const stream of streams) stream.state = 'stopped';
+    if (!mayReduce || streams.some(({ evidence }) => evidence?.isReduced))
       return { ...verdict, action: 'stop' };
-    }
-    for (const stream of streams) stream.reduce(now);
-    const bitsPerSecond = streams.reduce((sum, { meter }) => sum + meter.bitsPerSecond, 0);
-    return { ...verdict, action: 'reduce', maxBitsPerSecond: bitsPerSecond / REDUCTION };
+    for (const { evidence } of streams) evidence?.reduce(now);
+    return { ...verdict, action: 'reduce', maxBitsPerSecond: rateOf(streams) / REDUCTION };
   }
+}
+
+/** True once for each stall, when it is halfway to the media timeout. */
+function beginsToStall(evidence: Evidence, now: number): boolean {
+  const wasWarned = evidence.isWarned;
+  evidence.isWarned = evidence
+    .liveWatches(now)
+    .some(({ mediaTimeout }) => mediaTimeout.level >= WARNING_LEVEL);
+  return evidence.isWarned && !wasWarned;
 }

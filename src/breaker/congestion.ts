@@ -1,4 +1,4 @@
-import type { Interval } from '../ledger/reports/reporter-account.js';
+import type { Interval } from '../path/remote-receiver.js';
 import { longestWindowMs, shortestWindowMs, type Timing } from './rules.js';
 import type { Settings } from './settings.js';
 import type { Trip } from './types.js';

@@ -1,4 +1,3 @@
-export { CircuitBreaker, type CircuitBreakerOptions } from './circuit-breaker.js';
 export { RestartGuard } from './restart-guard.js';
 export type {
   BreakerLevels,

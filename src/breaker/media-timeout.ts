@@ -1,4 +1,4 @@
-import type { SentStream } from '../ledger/sent/sent-stream.js';
+import type { StreamHistory } from '../path/history.js';
 import type { Timing } from './rules.js';
 import type { Settings } from './settings.js';
 import type { Trip } from './types.js';
@@ -8,7 +8,7 @@ export class MediaTimeout {
   level = 0;
 
   readonly #settings: Settings;
-  readonly #stream: SentStream;
+  readonly #history: StreamHistory;
   readonly #reporter: number;
   #reports = 0;
   #cancelledAt = 0;
@@ -17,9 +17,9 @@ export class MediaTimeout {
   #Tf = 0;
   #Tr = 0;
 
-  constructor(settings: Settings, stream: SentStream, reporter: number, now: number) {
+  constructor(settings: Settings, history: StreamHistory, reporter: number, now: number) {
     this.#settings = settings;
-    this.#stream = stream;
+    this.#history = history;
     this.#reporter = reporter;
     this.cancel(now);
   }
@@ -28,7 +28,7 @@ export class MediaTimeout {
   cancel(now: number): void {
     this.level = this.#reports = this.#Tf = this.#Tr = 0;
     this.#cancelledAt = now;
-    this.#cancelledAtSendingMs = this.#stream.sendingMs;
+    this.#cancelledAtSendingMs = this.#history.sendingMs;
   }
 
   /** A report that is weak evidence trips only once the stall could have held k reports `spacingMs` apart. */
@@ -43,7 +43,7 @@ export class MediaTimeout {
     const Tdr = reports === 1 ? timing.Tdr : Math.max(1, (now - this.#firstReportAt) / (reports - 1));
     const limitReports = rules.mediaTimeoutReports({ Tf: this.#Tf, Tr: this.#Tr, Tdr });
 
-    const sendingMs = isPatient ? this.#stream.sendingMs - this.#cancelledAtSendingMs : Infinity;
+    const sendingMs = isPatient ? this.#history.sendingMs - this.#cancelledAtSendingMs : Infinity;
     const stalledMs = Math.min(now - this.#cancelledAt, sendingMs);
     this.level = Math.min(
       1,

@@ -1,4 +1,4 @@
-import type { Interval } from '../ledger/reports/reporter-account.js';
+import type { Interval } from '../path/remote-receiver.js';
 import { congestionLimit } from './congestion.js';
 import { reactionTimeMs, type Timing } from './rules.js';
 import type { Settings } from './settings.js';

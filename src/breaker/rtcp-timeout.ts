@@ -1,11 +1,9 @@
-import { BLIP_MS } from '../ledger/sent/sent-stream.js';
-import type { RtpHeader } from '../wire/rtp.js';
+import { BLIP_MS, type Departure } from '../path/history.js';
+import { PAUSE_MS, type Path } from '../path/path.js';
 import { MIN_TD_MS } from './rules.js';
 import type { Settings } from './settings.js';
 import type { Trip } from './types.js';
 
-/** With no packet for this long, we are not sending. */
-const PAUSE_MS = MIN_TD_MS;
 /** A session outlasts an outage this long, with a report gap of 1.5 intervals on each side of it. */
 const OUTAGE_MS = 8000;
 const INTERVALS = 3;
@@ -18,9 +16,11 @@ const MAX_LIMIT_MS = 60_000;
 
 /** RFC 8083 §4.1: we send, and nothing comes back. One serves all the streams of a 5-tuple. */
 export class RtcpTimeout {
+  /** Our own interval, which a session learns as it goes. */
+  Td: number;
   readonly #settings: Settings;
+  readonly #path: Path;
   #silentSince = Infinity;
-  #lastSentAt = -Infinity;
   #resumedAt = 0;
   #pauseForgiven = false;
   #waitsForPacket = false;
@@ -33,14 +33,18 @@ export class RtcpTimeout {
   #pace = { gapMs: MIN_TD_MS, overMs: 500 };
   #patienceMs: number;
 
-  constructor(settings: Settings) {
+  constructor(settings: Settings, path: Path) {
+    this.Td = settings.Td;
+    this.#path = path;
     this.#settings = settings;
     this.#patienceMs = this.#bounded(INTERVALS * settings.minTdr);
   }
 
   #limitMs(): number {
-    const { rules, Td } = this.#settings;
-    return Math.max(rules.rtcpTimeoutIntervals * Math.max(Td, MIN_TD_MS), this.#patienceMs);
+    return Math.max(
+      this.#settings.rules.rtcpTimeoutIntervals * Math.max(this.Td, MIN_TD_MS),
+      this.#patienceMs,
+    );
   }
 
   get deadline(): number {
@@ -59,18 +63,15 @@ export class RtcpTimeout {
     return this.#settings.warns && this.#warnedOf !== this.#silentSince;
   }
 
-  /** True if the deadline may have come forward. */
-  sent({ at: now }: RtpHeader): boolean {
-    const hadDeadline = this.#silentSince < Infinity && !this.#waitsForPacket;
+  /** Call it before the path has the packet. It matters only while there is no deadline, and after a pause. */
+  sending({ at: now }: Departure): void {
     if (this.#silentSince === Infinity) this.#silentSince = this.#resumedAt = now;
-    else if (now - this.#lastSentAt > PAUSE_MS) this.#resume(now);
-    this.#lastSentAt = now;
+    else if (now - this.#path.lastSentAt > PAUSE_MS) this.#resume(now);
     this.#waitsForPacket = false;
-    return !hadDeadline;
   }
 
   heard(now: number): void {
-    this.#silentSince = now - this.#lastSentAt > PAUSE_MS ? Infinity : now;
+    this.#silentSince = now - this.#path.lastSentAt > PAUSE_MS ? Infinity : now;
     this.#pauseForgiven = false;
 
     const pace = this.#pace;
@@ -97,7 +98,7 @@ export class RtcpTimeout {
   /** `deafMs` of the present silence were our own deafness, and do not count. */
   check(now: number, deafMs: number): Trip | 'warning' | undefined {
     if (now < this.deadline) return undefined;
-    if (now - this.#lastSentAt > PAUSE_MS) {
+    if (now - this.#path.lastSentAt > PAUSE_MS) {
       this.#waitsForPacket = true;
       return undefined;
     }
@@ -115,15 +116,17 @@ export class RtcpTimeout {
   }
 
   level(now: number): number {
-    return now - this.#lastSentAt > PAUSE_MS ? 0 : Math.max(0, now - this.#silentSince) / this.#limitMs();
+    return now - this.#path.lastSentAt > PAUSE_MS
+      ? 0
+      : Math.max(0, now - this.#silentSince) / this.#limitMs();
   }
 
   /** A call on hold, or a freeze of our own, is not the path's fault. A slow sender must still time out, though. */
   #resume(now: number): void {
-    const isSlowSender = this.#lastSentAt - this.#resumedAt < BLIP_MS;
+    const isSlowSender = this.#path.lastSentAt - this.#resumedAt < BLIP_MS;
     if (!this.#pauseForgiven) this.#silentSince = now;
     else if (this.#settings.rules.forgivesEveryPause && !isSlowSender)
-      this.#silentSince += now - this.#lastSentAt;
+      this.#silentSince += now - this.#path.lastSentAt;
     this.#pauseForgiven = true;
     this.#resumedAt = now;
   }

@@ -14,7 +14,7 @@ export interface RtcpIntervals {
 }
 
 /** The options, checked and with their defaults. */
-export interface Settings {
+export type Settings = Readonly<{
   rules: RuleSet;
   /** A session under the default rules tells a passing outage from trouble, which the RFC's letter does not. */
   isPatient: boolean;
@@ -29,11 +29,12 @@ export interface Settings {
   reduceFirst: boolean;
   observeOnly: boolean;
   usability: Required<UsabilityLimits> | undefined;
+  /** To begin with. */
   Td: number;
   Trr: number;
   /** The peer's reports are known to be about this far apart, or further. */
   minTdr: number;
-}
+}>;
 
 export function settingsFrom(
   options: SessionBreakerOptions & RtcpIntervals,

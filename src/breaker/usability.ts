@@ -1,4 +1,4 @@
-import type { Interval } from '../ledger/reports/reporter-account.js';
+import type { Interval } from '../path/remote-receiver.js';
 import type { Trip, UsabilityLimits } from './types.js';
 
 /** Loss is judged over at least this long: frequent reports each cover too few packets. */

@@ -4,7 +4,7 @@ import { createSession } from '../driver/udp/create-session.js';
 import type { UdpSession } from '../driver/udp/port.js';
 import { Ecn } from '../marks.js';
 import type { SessionOptions } from '../session/options.js';
-import { type BatchSocket, createBatchSocket, type Peer } from '../socket/batch-socket.js';
+import { type BatchSocket, createBatchSocket, type Peer } from '../socket/batch/socket.js';
 import { Link, type LinkConditions } from '../testing/link.js';
 import { startVideoSource, VIDEO_STREAM } from '../testing/video-source.js';
 

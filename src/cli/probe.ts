@@ -6,7 +6,7 @@ import { PathProbe, TRIAL_MARKS, type Trial } from '../diagnose/probe/path-probe
 import { roundFractions } from '../diagnose/report/words.js';
 import { systemClock } from '../driver/system-clock.js';
 import { codedError } from '../errors.js';
-import { createBatchSocket } from '../socket/batch-socket.js';
+import { createBatchSocket } from '../socket/batch/socket.js';
 import { type HostAndPort, jsonOption, parseDscp, parseHostAndPort, resolveHost } from './arguments.js';
 import { ExitStatus, printResult, say } from './terminal.js';
 

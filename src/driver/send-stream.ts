@@ -1,34 +1,61 @@
 import { EventEmitter } from 'node:events';
 import type { BreakerName } from '../breaker/types.js';
-import { checkInteger, checkNumber, codedError } from '../errors.js';
+import { checkBytes, checkInteger, checkNumber, invalidArgument } from '../errors.js';
 import type { StreamEvents } from '../session/events.js';
-import type { LocalStream } from '../session/sending/local-stream.js';
-import { RtpHeader } from '../wire/rtp.js';
-import { allocatePacket, buildPacket, type SendOptions } from './packet-builder.js';
+import { checkPayloadType } from '../stream/stream-options.js';
+import type { TxStream } from '../stream/tx-stream.js';
+import { checkPacketBytes, Packet } from '../wire/packet.js';
+import { MAX_CSRCS, notRtp, writeRtp } from '../wire/rtp.js';
+import {
+  checkExtensions,
+  type HeaderExtension,
+  needsTwoBytes,
+  writeExtensions,
+} from '../wire/rtp-extensions.js';
+import type { SessionDriver } from './session-driver.js';
 
-/** @internal What a stream needs of its session. */
-export interface StreamOwner {
-  sendOnStream(stream: LocalStream, packet: Buffer, timestamp: number, needsSequence: boolean): boolean;
-  limitStream(stream: LocalStream, bitsPerSecond: number): void;
-  restartStream(stream: LocalStream): void;
-  removeLocalStream(stream: LocalStream): void;
+export interface SendOptions {
+  /** It wraps by itself. */
+  timestamp: number;
+  marker?: boolean;
+  /** For this packet alone, as DTMF and comfort noise need. It must have the stream's clock rate. */
+  payloadType?: number;
+  /** Up to 15. */
+  csrcs?: readonly number[];
+  extensions?: readonly HeaderExtension[];
 }
 
-const header = new RtpHeader();
+function checkCsrcs(csrcs: readonly number[]): readonly number[] {
+  if (!Array.isArray(csrcs) || csrcs.length > MAX_CSRCS)
+    throw invalidArgument('csrcs', `an array of up to ${MAX_CSRCS} numbers`, csrcs);
+  for (const csrc of csrcs) checkInteger('each of csrcs', csrc, 0, 0xffffffff);
+  return csrcs;
+}
 
 /** One RTP stream that a session sends. */
 export class SendStream extends EventEmitter<StreamEvents> {
-  /** @internal A hold of its own section, in a bundle that goes on. */
-  isHeld = false;
-
-  readonly #stream: LocalStream;
-  readonly #owner: StreamOwner;
+  readonly #stream: TxStream;
+  readonly #driver: SessionDriver;
 
   /** @internal */
-  constructor(stream: LocalStream, owner: StreamOwner) {
+  constructor(stream: TxStream, driver: SessionDriver) {
     super();
     this.#stream = stream;
-    this.#owner = owner;
+    this.#driver = driver;
+    driver.streamEmitters.set(stream, this as EventEmitter);
+  }
+
+  /** @internal The stream that was last sent on, of any session. */
+  static latest: SendStream | undefined;
+
+  /** @internal */
+  static streamOf(stream: SendStream): TxStream {
+    return stream.#stream;
+  }
+
+  /** @internal */
+  static driverOf(stream: SendStream): SessionDriver {
+    return stream.#driver;
   }
 
   /** Only a collision changes it. */
@@ -50,7 +77,15 @@ export class SendStream extends EventEmitter<StreamEvents> {
    * What `forward` adds to a packet's number, modulo 65,536. It is 0 until the source repeats a number that was used.
    */
   get sequenceOffset(): number {
-    return this.#stream.record.account.numbering.offset;
+    return this.#stream.numbering.offset;
+  }
+
+  /** @internal A hold of its own section, in a bundle that goes on. True if that changes its state. */
+  hold(isHeld: boolean): boolean {
+    const stream = this.#stream;
+    const { state } = stream;
+    this.#driver.step(({ sender }) => sender.hold(stream, isHeld));
+    return stream.state !== state;
   }
 
   /**
@@ -58,12 +93,14 @@ export class SendStream extends EventEmitter<StreamEvents> {
    * `retryAfterMs`, until the verdict's hold-off has passed.
    */
   restart(): void {
-    this.#owner.restartStream(this.#stream);
+    this.#driver.checkOpen();
+    this.#driver.step(({ sender }, now) => sender.restart(this.#stream, now));
   }
 
   /** Caps the target. A breaker's 'reduce' sets this too, and it is the application's to raise again. */
   setMaxBitsPerSecond(bitsPerSecond: number): void {
-    this.#owner.limitStream(this.#stream, checkNumber('bitsPerSecond', bitsPerSecond, 1, Infinity));
+    checkNumber('bitsPerSecond', bitsPerSecond, 1, Infinity);
+    if (!this.#driver.isClosed) this.#driver.step(({ sender }) => sender.limit(this.#stream, bitsPerSecond));
   }
 
   /**
@@ -72,25 +109,57 @@ export class SendStream extends EventEmitter<StreamEvents> {
    */
   send(payload: Uint8Array, options: SendOptions): boolean {
     const timestamp = checkInteger('timestamp', options?.timestamp, 0, Number.MAX_SAFE_INTEGER) >>> 0;
-    return this.#send(buildPacket(this.#stream, payload, timestamp, options), timestamp, true);
+    // Programs pass a received packet as the options. Its type and its extensions' ids are another call's.
+    const { payloadType, csrcs, extensions }: Partial<SendOptions> = 'ssrc' in options ? {} : options;
+    const bytes = writeRtp(
+      {
+        marker: options.marker === true,
+        payloadType:
+          payloadType === undefined ? this.#stream.options.payloadType : checkPayloadType(payloadType),
+        sequence: 0,
+        timestamp,
+        csrcs: csrcs === undefined ? undefined : checkCsrcs(csrcs),
+        extensionBlock: extensions === undefined ? undefined : this.#extensionBlock(extensions),
+      },
+      checkBytes('payload', payload),
+    );
+    return this.#send('new', Packet.of(bytes, this.#driver.clock.now()));
   }
 
   /** Like `send`, for a whole RTP packet. It keeps its number, plus `sequenceOffset`, and takes this stream's SSRC. */
   forward(rtpPacket: Uint8Array): boolean {
-    const fault = header.readOwn(rtpPacket).findPayload(rtpPacket, 0);
-    if (fault) throw codedError('ERR_RTP_INVALID', `packet must be an RTP packet (${fault})`, TypeError);
-    return this.#send(allocatePacket(0, rtpPacket), header.timestamp, false);
+    const packet = Packet.parse(
+      checkBytes('packet', rtpPacket),
+      0,
+      rtpPacket.length,
+      this.#driver.clock.now(),
+    );
+    if (typeof packet === 'string') throw notRtp(packet);
+    return this.#send('forwarded', packet);
   }
 
   /** Drops what the stream has queued, says BYE, and takes it out of the session. */
   close(): void {
-    this.#owner.removeLocalStream(this.#stream);
+    const driver = this.#driver;
+    if (!driver.isClosed) driver.step((core, now) => core.closeStream(this.#stream, now));
+    driver.streamEmitters.delete(this.#stream);
   }
 
-  #send(packet: Buffer, timestamp: number, needsSequence: boolean): boolean {
-    if (this.isHeld) return false;
+  #send(kind: 'new' | 'forwarded', packet: Packet): boolean {
     const stream = this.#stream;
+    const driver = this.#driver;
+    SendStream.latest = this;
+    checkPacketBytes(packet.packetBytes);
     if (stream.mayAdapt) stream.isAdaptive ||= this.listenerCount('target-bitrate') > 0;
-    return this.#owner.sendOnStream(stream, packet, timestamp, needsSequence);
+    const isTaken = !driver.isClosed && driver.core.send(stream, { kind, packet }, packet.at);
+    driver.settle();
+    return isTaken;
+  }
+
+  #extensionBlock(extensions: readonly HeaderExtension[]): Buffer | undefined {
+    checkExtensions(extensions);
+    const stream = this.#stream;
+    stream.hasTwoByteExtensions ||= extensions.some(needsTwoBytes);
+    return extensions.length > 0 ? writeExtensions(extensions, stream.hasTwoByteExtensions) : undefined;
   }
 }

@@ -2,8 +2,8 @@ import { AsyncResource } from 'node:async_hooks';
 import { randomFillSync } from 'node:crypto';
 import { performance } from 'node:perf_hooks';
 import type { Clock, Timer } from '../session/clock.js';
-import { PreciseTimer } from '../socket/precise-timer.js';
 import { noteLoop } from './busy-meter.js';
+import { PreciseTimer } from './precise-timer.js';
 import { TimerQueue } from './timer-queue.js';
 
 const STALL_MS = 50;

@@ -20,7 +20,6 @@ export interface IceCredentials {
 
 export interface IceStartOptions {
   credentials: IceCredentials | undefined;
-  ect(): Ect;
   random(): number;
   send(request: Uint8Array, ecn: Ecn): void;
 }
@@ -46,15 +45,15 @@ export class IceStart {
   }
 
   /** Only media begins a check, so an idle session sends none. `rttMs` is 0 until it is known. */
-  sentMedia(rttMs: number, now: number): void {
+  sentMedia(ect: Ect, rttMs: number, now: number): void {
     const { status, phase } = this.#sender.marker;
     if (this.#check || status.state !== 'probing') return;
     if (this.#attempt.phase !== phase)
       this.#attempt = { phase, isControlNext: false, wasControlAnswered: false, ignored: 0 };
-    const { credentials: ice, ect, random } = this.#options;
+    const { credentials: ice, random } = this.#options;
     this.#progressAtStart = this.#sender.progress;
     this.#check = new EcnCheck({
-      ecn: this.#attempt.isControlNext ? Ecn.NotEct : ect(),
+      ecn: this.#attempt.isControlNext ? Ecn.NotEct : ect,
       random,
       username: ice && `${ice.remoteUfrag}:${ice.localUfrag}`,
       password: ice?.remotePassword,

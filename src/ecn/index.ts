@@ -1,4 +1,3 @@
-export { EcnCounter } from '../ledger/received/counter.js';
 export type { StunAttribute } from '../wire/stun.js';
 export {
   answerEcnCheck,

@@ -11,8 +11,6 @@ const FORGIVE_AFTER_MS = 600_000;
 
 export interface MarkerOptions {
   method: EcnMethod;
-  /** For a packet of a stream that does, or does not, follow the controller. */
-  ect(isAdaptive: boolean): Ect;
   /** Draw ECT(0) or ECT(1) for each packet. */
   nonce: boolean;
   random(): number;
@@ -45,13 +43,14 @@ export class Marker {
     return this.status.state === 'probing' || this.status.state === 'active';
   }
 
-  mark(index: number, isAdaptive: boolean, now: number): Ecn {
-    const { ect, nonce, random } = this.#options;
+  /** `index` is the packet's on its path. */
+  mark(index: number, ect: Ect, now: number): Ecn {
+    const { nonce, random } = this.#options;
     const isFirst = this.phaseStart === Infinity;
     if (isFirst) this.phaseStart = index;
     this.#wasMarked = this.#shouldMark(isFirst, now);
     if (!this.#wasMarked) return Ecn.NotEct;
-    return nonce ? (random() < 0.5 ? Ecn.Ect0 : Ecn.Ect1) : ect(isAdaptive);
+    return nonce ? (random() < 0.5 ? Ecn.Ect0 : Ecn.Ect1) : ect;
   }
 
   compare(isWanted: boolean): void {

@@ -1,5 +1,5 @@
-import type { CounterAccount } from '../ledger/reports/counter-account.js';
-import type { SentLog } from '../ledger/sent/sent-log.js';
+import type { StreamHistory } from '../path/history.js';
+import type { RemoteCounters } from '../path/remote-counters.js';
 import type { NonceBlock } from '../wire/nonce-block.js';
 import { extendUpTo } from '../wire/serial.js';
 import type { EcnFailure } from './status.js';
@@ -10,33 +10,33 @@ const countOnes = (bits: Uint8Array): number => bits.reduce((total, bit) => tota
 
 /** The sending end of the ECN nonce, for one receiver of one stream. */
 export class NonceChecker {
-  readonly #log: SentLog;
-  readonly #counters: CounterAccount;
+  readonly #history: StreamHistory;
+  readonly #counters: RemoteCounters;
   /** The last report whose block and counters ended at the same packet. */
   #last = { end: -Infinity, ce: 0, starts: 0 };
   /** Losses that the receiver's first counters may have left out by wrapping. */
   #uncounted = 0;
   #omissions = 0;
 
-  constructor(log: SentLog, counters: CounterAccount) {
-    this.#log = log;
+  constructor(history: StreamHistory, counters: RemoteCounters) {
+    this.#history = history;
     this.#counters = counters;
   }
 
-  /** Takes the block of a regular report, whose counters the ledger has read. */
+  /** Takes the block of a regular report, whose counters the path has read. */
   check(block: NonceBlock | undefined): EcnFailure | undefined {
     if (!block) return ++this.#omissions >= MAX_OMISSIONS ? 'no-ecn-feedback' : undefined;
     this.#omissions = 0;
     const { beginSequence, excluded } = block;
-    const end = extendUpTo(beginSequence + excluded.length - 1, this.#log.highest);
+    const end = extendUpTo(beginSequence + excluded.length - 1, this.#history.highest);
     const isCounted = end !== this.#counters.covered || this.#isCounted(excluded, end);
     return isCounted && this.#isSumRight(block, end - excluded.length + 1) ? undefined : 'nonce-mismatch';
   }
 
   #isSumRight({ initialSum, resultingSum, excluded }: NonceBlock, begin: number): boolean {
-    if (begin < this.#log.lowest) return true;
+    if (begin < this.#history.lowest) return true;
     let sum = initialSum;
-    for (let i = 0; i < excluded.length; i++) if (!excluded[i]) sum ^= this.#log.markOf(begin + i) ?? 0;
+    for (let i = 0; i < excluded.length; i++) if (!excluded[i]) sum ^= this.#history.markOf(begin + i) ?? 0;
     return sum === resultingSum;
   }
 

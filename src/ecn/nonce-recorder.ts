@@ -1,5 +1,4 @@
-import type { ReceivedSequence } from '../ledger/received/received-sequence.js';
-import { SequenceRing } from '../ledger/sequence-ring.js';
+import { SequenceRing } from '../collections/sequence-ring.js';
 import { Ecn } from '../marks.js';
 import {
   CHUNK_BYTES,
@@ -29,8 +28,11 @@ export class NonceRecorder {
     this.#blockType = blockType;
   }
 
-  /** `sequences` has just placed the packet, which is no duplicate. */
-  record({ extended, isAfterBreak }: ReceivedSequence, ecn: Ecn | undefined): void {
+  /** Takes a packet that is no duplicate, by its extended number. */
+  record(
+    { extended, isAfterBreak }: { extended: number; isAfterBreak: boolean },
+    ecn: Ecn | undefined,
+  ): void {
     const ring = this.#ring;
     if (ring.isEmpty || isAfterBreak) {
       ring.reset();

@@ -1,7 +1,7 @@
-import { MAX_MISORDER } from '../ledger/received/received-sequence.js';
-import type { MarkNews } from '../ledger/reports/counter-account.js';
-import { type ByMark, noPackets, type SentLog } from '../ledger/sent/sent-log.js';
 import { Ecn } from '../marks.js';
+import { type ByMark, noPackets, type StreamHistory } from '../path/history.js';
+import type { ArrivedMarks } from '../path/remote-counters.js';
+import { MAX_MISORDER } from '../wire/serial.js';
 
 /** A run of packets: how they left, and how one receiver says they arrived. */
 export interface Observation {
@@ -11,7 +11,7 @@ export interface Observation {
   /** Every copy. */
   arrived: ByMark;
   duplicates: number;
-  /** At most this many of `arrived` were sent before the run. */
+  /** At most this many of `arrived` were sent before the run, or after it under a lower number. */
   late: ByMark;
 }
 
@@ -30,16 +30,17 @@ export const marked = (packets: ByMark): number => sum(packets) - packets[Ecn.No
 
 /** `phase` is the index of the first packet of the sender's present phase. */
 export function observe(
-  log: SentLog,
-  { from, to, arrived, duplicates, late }: MarkNews,
+  history: StreamHistory,
+  { from, to, arrived, duplicates, late }: ArrivedMarks,
   phase: number,
 ): Observation {
-  const earlier = late > 0 ? log.countMarks(from - MAX_MISORDER, from - 1) : noPackets();
+  const earlier = late > 0 ? history.countMarks(from - MAX_MISORDER, from - 1) : noPackets();
+  const overtaking = history.marksOvertaking(to);
   return {
-    sent: log.countMarks(from, to),
-    sentInPhase: log.countMarks(from, to, phase),
+    sent: history.countMarks(from, to),
+    sentInPhase: history.countMarks(from, to, phase),
     arrived,
     duplicates,
-    late: earlier.map((packets) => Math.min(packets, late)) as ByMark,
+    late: earlier.map((packets, mark) => Math.min(packets, late) + overtaking[mark]) as ByMark,
   };
 }

@@ -1,22 +1,25 @@
-import type { Ledger, Reading } from '../ledger/ledger.js';
-import type { News, ReporterAccount } from '../ledger/reports/reporter-account.js';
-import type { SentLog } from '../ledger/sent/sent-log.js';
-import { Ecn } from '../marks.js';
+import { Ecn, type Ect } from '../marks.js';
 import type { PacketResult } from '../packet-results.js';
-import type { NonceBlock } from '../wire/nonce-block.js';
+import type { Acks } from '../path/acks.js';
+import type { StreamHistory } from '../path/history.js';
+import { type Path, PER_PACKET_LIVE_MS } from '../path/path.js';
+import type { RemoteReceiver, ReportAck } from '../path/remote-receiver.js';
+import { nonceKey, readNonceBlock, VECTOR_BITS } from '../wire/nonce-block.js';
+import type { OpaqueBlock } from '../wire/rtcp/types.js';
 import { extendUpTo } from '../wire/serial.js';
 import { Marker, type MarkerOptions } from './marker.js';
 import { NonceChecker } from './nonce-checker.js';
 import { emptyObservation, marked, type Observation, observe } from './observation.js';
 import { ENOUGH_PACKETS } from './path-judge.js';
 import { ReceiverView } from './receiver-view.js';
-import { SilenceWatch } from './silence-watch.js';
 import type { EcnFailure } from './status.js';
 
 const STABLE_AFTER_REPORTS = 3;
 const MAX_MISCOUNTS = 5;
-/** While RFC 8888 feedback is this recent, the counters would only say the same again. */
-const PER_PACKET_LIVE_MS = 2000;
+/** After a freeze of our own, the first packets leave before the reports that waited are read. */
+const CONFIRM_SILENCE_MS = 100;
+/** A nonce block reaches back over three reports. One that claims far more than its report has passed is not read. */
+const NONCE_REACH = 16;
 /** Behind a unicast address, a CNAME that is this far behind another in showing progress has left, or only sends. */
 const DEAF_AFTER_MS = 10_000;
 /** Stands for a unicast peer until its CNAME is known. */
@@ -26,13 +29,9 @@ const isEct = (mark: Ecn | undefined): boolean => mark === Ecn.Ect0 || mark === 
 
 export interface EcnSenderOptions extends MarkerOptions {
   multicast: boolean;
-  expectsCcfb: boolean;
-  reportIntervalMs: number;
-  /** The CNAMEs of the members that send reports. */
-  participants(): readonly string[];
   cnameOf(ssrc: number): string | undefined;
   /** Whether an answer may lately have come that we dropped, or have not read yet. */
-  mayHaveMissed?(now: number): boolean;
+  mayHaveMissed(now: number): boolean;
 }
 
 /** Starts ECN, watches each receiver's path, falls back and retries (RFC 6679 §7.2, §7.4). */
@@ -41,59 +40,53 @@ export class EcnSender {
   /** How many reports have shown new packets arriving. */
   progress = 0;
 
-  readonly #ledger: Ledger;
+  readonly #path: Path;
   readonly #options: EcnSenderOptions;
   readonly #receivers = new Map<string, ReceiverView>();
-  readonly #nonces = new WeakMap<ReporterAccount, NonceChecker>();
-  readonly #silence: SilenceWatch;
+  #nonces: WeakMap<RemoteReceiver, NonceChecker> | undefined;
+  /** The CNAMEs of the members that send reports. */
+  #participants: readonly string[] = [];
+  /** Since when the path's feedback has been overdue. */
+  #silentSince = Infinity;
   #reportsSinceStart = 0;
   #reportsSinceMembersChanged = 0;
   #culprit: string | undefined;
 
-  constructor(ledger: Ledger, options: EcnSenderOptions) {
-    this.#ledger = ledger;
+  constructor(path: Path, options: EcnSenderOptions) {
+    this.#path = path;
     this.#options = options;
     this.marker = new Marker(options);
-    this.#silence = new SilenceWatch(options.reportIntervalMs);
   }
 
-  /** The mark for a packet that is about to be entered in its log. */
-  mark(log: SentLog, sequence: number, isAdaptive: boolean, isFeedbackOverdue: boolean, now: number): Ecn {
+  /** The mark for a packet that is about to enter its history. */
+  mark(history: StreamHistory, sequence: number, ect: Ect, now: number): Ecn {
     const { marker } = this;
     // RFC 6679 §7.2.1: feedback cannot tell two copies apart, so they must not differ.
-    const earlier = log.markOf(sequence);
+    const earlier = history.markOf(sequence);
     if (earlier !== undefined) return marker.isTrying ? earlier : Ecn.NotEct;
-    const isSilent = this.#silence.isSilent(isFeedbackOverdue, now);
-    if (isSilent && !this.#options.multicast && !marker.isComparing && !this.mayHaveMissed(now)) {
-      if (this.#receivers.size === 0) this.#receiver(UNNAMED, now);
-      this.#suspect(this.#receivers.values());
-    }
-    return marker.mark(this.#ledger.packets, isAdaptive, now);
-  }
-
-  /** What `mark` will give new packets, and until when, if nothing is heard. Undefined while each mark is drawn. */
-  forecast(isAdaptive: boolean, feedbackOverdueAt: number): { mark: Ecn; until: number } | undefined {
-    const { isTrying, isComparing, status } = this.marker;
-    if (!isTrying) return { mark: Ecn.NotEct, until: Infinity };
-    if (status.state !== 'active' || isComparing || this.#options.nonce) return undefined;
-    return { mark: this.#options.ect(isAdaptive), until: Math.min(this.#silence.dueAt, feedbackOverdueAt) };
+    if (this.#path.isOverdue(now)) this.#onSilence(now);
+    return marker.mark(this.#path.packets, ect, now);
   }
 
   advance(now: number): void {
     if (now >= (this.marker.status.retryAt ?? Infinity)) this.#startAttempt();
   }
 
-  onReading({ news, silent, mayBeEarly }: Reading, rttMs: number, now: number): void {
+  /** `expectsCcfb`: the peer has agreed to tell of marks in RFC 8888 feedback. */
+  onAcks({ packets, reports, silent, mayBeEarly }: Acks, expectsCcfb: boolean, now: number): void {
+    for (const { marksFrom, results } of packets)
+      if (marksFrom !== undefined) this.#onResults(marksFrom, results, now);
+    if (reports.length + silent.length === 0) return;
     // A translator may put the reports of several receivers in one datagram (RFC 3550 §6.1).
     const heard = new Map<ReceiverView, boolean>();
-    for (const each of news) {
-      const name = this.#nameOf(each.reporter.ssrc);
+    for (const report of reports) {
+      const name = this.#nameOf(report.receiver.ssrc);
       if (name === undefined) continue;
       const receiver = this.#receiver(name, now);
-      receiver.speaker = each.reporter.ssrc;
-      heard.set(receiver, each.hasProgress || heard.get(receiver) === true);
-      if (each.hasProgress) this.#progressed(receiver, now);
-      const failure = this.#judgeNews(receiver, each, mayBeEarly, now);
+      receiver.speaker = report.receiver.ssrc;
+      heard.set(receiver, report.hasProgress || heard.get(receiver) === true);
+      if (report.hasProgress) this.#progressed(receiver, now);
+      const failure = this.#judgeReport(receiver, report, mayBeEarly, expectsCcfb, now);
       if (failure) this.fail(failure, now, name);
     }
     for (const ssrc of silent) {
@@ -101,51 +94,30 @@ export class EcnSender {
       const receiver = name === undefined ? undefined : this.#receiver(name, now);
       if (receiver && !heard.has(receiver) && (receiver.speaker ?? ssrc) === ssrc) heard.set(receiver, false);
     }
-    for (const [receiver, hasProgress] of heard) {
-      this.#silence.heard(now);
-      if (receiver.isStalled(hasProgress, this.#ledger.packets, rttMs, now)) this.#suspect([receiver]);
-    }
-    if (news.length > 0) this.#review(now);
+    this.#silentSince = Infinity;
+    for (const [receiver, hasProgress] of heard)
+      if (receiver.isStalled(hasProgress, this.#path.packets, this.#path.rttMs, now))
+        this.#suspect([receiver]);
+    if (reports.length > 0) this.#review(now);
   }
 
-  /** After `onReading`: the nonce block that came with an ECN summary, or undefined if none did. */
-  onNonce({ stream, reporter }: News, block: NonceBlock | undefined, now: number): void {
-    const checker = this.#nonces.get(reporter) ?? new NonceChecker(stream, reporter.counters);
-    this.#nonces.set(reporter, checker);
-    const failure = checker.check(block);
-    if (failure) this.fail(failure, now, this.#nameOf(reporter.ssrc));
-  }
-
-  /** The outcome of single packets, from RFC 8888 feedback. */
-  onResults(reporter: number, results: readonly PacketResult[], now: number): void {
-    const name = this.#nameOf(reporter) ?? this.#options.participants()[0];
-    const receiver = this.#receiver(name, now);
-    this.#silence.heard(now);
-    this.#progressed(receiver, now);
-    receiver.reportedEcn();
-    // A packet has one result, from whoever tells first. Only counters keep several receivers apart.
-    if (receiver.hasSentCounters && this.#listeners().length > 1) return;
-    receiver.perPacketAt = now;
-    const observation = emptyObservation();
-    let failure: EcnFailure | undefined;
-    for (const { ssrc, sequence, index, status, ecn } of results) {
-      const log = this.#ledger.streams.get(ssrc);
-      const sent = log?.markOf(extendUpTo(sequence, log.highest));
-      if (status === 'recovered' || sent === undefined) continue;
-      observation.sent[sent]++;
-      if (index >= this.marker.phaseStart) observation.sentInPhase[sent]++;
-      if (ecn !== undefined) observation.arrived[ecn]++;
-      // Here each guess at a hidden mark shows, while in the sum two wrong ones cancel.
-      if (this.#options.nonce && isEct(ecn) && isEct(sent) && ecn !== sent) failure = 'nonce-mismatch';
+  /** After `onAcks`, for a datagram with an XR: the nonce's block goes with the ECN summary, and not with feedback. */
+  checkNonces({ reports }: Acks, blocks: ReadonlyMap<string, OpaqueBlock>, now: number): void {
+    for (const { history, receiver, hasCounters, interval } of reports) {
+      if (!hasCounters || !interval) continue;
+      this.#nonces ??= new WeakMap();
+      const checker = this.#nonces.get(receiver) ?? new NonceChecker(history, receiver.counters);
+      this.#nonces.set(receiver, checker);
+      const block = blocks.get(nonceKey(receiver.ssrc, history.ssrc));
+      const reach = block ? NONCE_REACH * interval.covered + VECTOR_BITS * block.data.length : 0;
+      const failure = checker.check(block && readNonceBlock(block, reach));
+      if (failure) this.fail(failure, now, this.#nameOf(receiver.ssrc));
     }
-    failure ??= this.#judge(receiver, observation, now);
-    if (failure) this.fail(failure, now, name);
-    this.#review(now);
   }
 
   /** While it is so, the lack of an answer says nothing of the path. */
   mayHaveMissed(now: number): boolean {
-    return this.#options.mayHaveMissed?.(now) === true;
+    return this.#options.mayHaveMissed(now);
   }
 
   /** The STUN check passed (RFC 6679 §7.2.2). */
@@ -165,9 +137,16 @@ export class EcnSender {
     this.#startAttempt(null);
   }
 
-  withdraw(): void {
+  get isWithdrawn(): boolean {
+    return this.marker.status.reason === 'not-negotiated';
+  }
+
+  /** Signalling has agreed to marks, or no longer does. */
+  allow(isAllowed: boolean): void {
+    if (isAllowed !== this.isWithdrawn) return;
     this.#culprit = undefined;
-    this.marker.withdraw();
+    if (isAllowed) this.startAfresh();
+    else this.marker.withdraw();
   }
 
   /** We sent a regular report: the unit in which RFC 6679 §7.2.1 measures a stable group. */
@@ -178,13 +157,14 @@ export class EcnSender {
     this.#review(now);
   }
 
-  onParticipantsChanged(now: number): void {
-    const { participants, multicast, method } = this.#options;
+  setParticipants(participants: readonly string[], now: number): void {
+    this.#participants = participants;
+    const { multicast, method } = this.#options;
     const { marker } = this;
-    const present = new Set(participants());
+    const present = new Set(participants);
     this.#reportsSinceMembersChanged = 0;
     const unnamed = this.#receivers.get(UNNAMED);
-    if (unnamed && present.size > 0) this.#receivers.set(participants()[0], unnamed);
+    if (unnamed && present.size > 0) this.#receivers.set(participants[0], unnamed);
     for (const name of this.#receivers.keys()) if (!present.has(name)) this.#receivers.delete(name);
     for (const name of present) this.#receiver(name, now);
     const isProvisional = marker.activeSince < Infinity && this.#reportsSinceStart < STABLE_AFTER_REPORTS;
@@ -198,11 +178,49 @@ export class EcnSender {
     this.#updateComparing();
   }
 
-  /** Undefined for an SSRC that could belong to any of several receivers. */
+  /** We keep sending and hear nothing of it, which may be the marks' fault (RFC 6679 §7.2.3). */
+  #onSilence(now: number): void {
+    this.#silentSince = Math.min(this.#silentSince, now);
+    if (now - this.#silentSince < CONFIRM_SILENCE_MS) return;
+    if (this.#options.multicast || this.marker.isComparing || this.mayHaveMissed(now)) return;
+    if (this.#receivers.size === 0) this.#receiver(UNNAMED, now);
+    this.#suspect(this.#receivers.values());
+  }
+
+  #onResults(reporter: number, results: readonly PacketResult[], now: number): void {
+    const name = this.#nameOf(reporter) ?? this.#participants[0];
+    const receiver = this.#receiver(name, now);
+    this.#silentSince = Infinity;
+    this.#progressed(receiver, now);
+    receiver.reportedEcn();
+    // A packet has one result, from whoever tells first. Only counters keep several receivers apart.
+    if (receiver.hasSentCounters && this.#listeners().length > 1) return;
+    receiver.perPacketAt = now;
+
+    const observation = emptyObservation();
+    let failure: EcnFailure | undefined;
+    for (const { ssrc, sequence, index, status, ecn } of results) {
+      const history = this.#path.streams.get(ssrc)?.history;
+      const sent = history?.markOf(extendUpTo(sequence, history.highest));
+      if (status === 'recovered' || sent === undefined) continue;
+      observation.sent[sent]++;
+      if (index >= this.marker.phaseStart) observation.sentInPhase[sent]++;
+      if (ecn !== undefined) observation.arrived[ecn]++;
+      // Here each guess at a hidden mark shows, while in the sum two wrong ones cancel.
+      if (this.#options.nonce && isEct(ecn) && isEct(sent) && ecn !== sent) failure = 'nonce-mismatch';
+    }
+    failure ??= this.#judge(receiver, observation, now);
+    if (failure) this.fail(failure, now, name);
+    this.#review(now);
+  }
+
+  /** Undefined for an SSRC that could belong to any of several receivers, or to one that is not watched. */
   #nameOf(ssrc: number): string | undefined {
-    const { cnameOf, participants, multicast } = this.#options;
-    const names = participants();
-    return cnameOf(ssrc) ?? (!multicast && names.length <= 1 ? (names[0] ?? UNNAMED) : undefined);
+    const { cnameOf, multicast } = this.#options;
+    const names = this.#participants;
+    const name = cnameOf(ssrc);
+    if (name !== undefined) return this.#receivers.has(name) ? name : undefined;
+    return !multicast && names.length <= 1 ? (names[0] ?? UNNAMED) : undefined;
   }
 
   #receiver(name: string, now: number): ReceiverView {
@@ -224,21 +242,26 @@ export class EcnSender {
     receiver.progressed(now);
   }
 
-  #judgeNews(receiver: ReceiverView, news: News, mayBeEarly: boolean, now: number): EcnFailure | undefined {
-    const { stream, reporter, marks } = news;
+  #judgeReport(
+    receiver: ReceiverView,
+    report: ReportAck,
+    mayBeEarly: boolean,
+    expectsCcfb: boolean,
+    now: number,
+  ): EcnFailure | undefined {
+    const { history, marks, hasCounters } = report;
+    const { counters, position } = report.receiver;
     const { phaseStart } = this.marker;
-    if (news.hasCounters) {
+    if (hasCounters) {
       receiver.reportedEcn();
       receiver.hasSentCounters = true;
     }
+    // While RFC 8888 feedback is recent, the counters would only say the same again.
     if (now - receiver.perPacketAt < PER_PACKET_LIVE_MS || !this.marker.isTrying) return undefined;
-    if (marks) return this.#judge(receiver, observe(stream, marks, phaseStart), now);
-    if (news.hasCounters) return reporter.counters.miscounts >= MAX_MISCOUNTS ? 'miscounted' : undefined;
-    const unreported = marked(
-      stream.countMarks(reporter.counters.covered + 1, reporter.position, phaseStart),
-    );
-    const hasFailed =
-      unreported >= ENOUGH_PACKETS && receiver.omittedEcn(mayBeEarly, this.#options.expectsCcfb, now);
+    if (marks) return this.#judge(receiver, observe(history, marks, phaseStart), now);
+    if (hasCounters) return counters.miscounts >= MAX_MISCOUNTS ? 'miscounted' : undefined;
+    const unreported = marked(history.countMarks(counters.covered + 1, position, phaseStart));
+    const hasFailed = unreported >= ENOUGH_PACKETS && receiver.omittedEcn(mayBeEarly, expectsCcfb, now);
     return hasFailed && !this.mayHaveMissed(now) ? 'no-ecn-feedback' : undefined;
   }
 

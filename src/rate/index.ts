@@ -1,4 +1,3 @@
 export type { RateController, SendQueue } from './controller.js';
-export { type PacedPacket, Pacer, type PacerOptions } from './pacer.js';
 export { Scream, type ScreamOptions } from './scream/scream.js';
 export { Tfrc, type TfrcOptions } from './tfrc/tfrc.js';

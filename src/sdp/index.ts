@@ -1,7 +1,7 @@
 // The one file here that asks the system anything: what a socket can do is the default mode.
 
 import { invalidArgument } from '../errors.js';
-import { systemEcnMode } from '../socket/capability.js';
+import { systemEcnMode } from '../socket/native/capability.js';
 import type { Description } from './description.js';
 import { writeAnswer, writeOffer } from './offer-answer.js';
 import { readSessionOptions, type SdpExchange, type SdpSessionOptions } from './session-options.js';

@@ -1,27 +1,10 @@
-import type { BreakerVerdict, BreakerWarning, TimeoutCause } from '../breaker/types.js';
+import type { BreakerVerdict, BreakerWarning } from '../breaker/types.js';
 import type { EcnStatus } from '../ecn/status.js';
 import type { Ecn } from '../marks.js';
+import type { RtpPacket } from '../stream/received-packet.js';
+import type { TxStream } from '../stream/tx-stream.js';
 import type { DatagramKind } from '../wire/demux.js';
 import type { RtcpPacket } from '../wire/rtcp/types.js';
-import type { HeaderExtension } from '../wire/rtp-extensions.js';
-
-/** A received RTP packet. Its bytes are the listener's to keep. */
-export interface RtpPacket {
-  ssrc: number;
-  sequence: number;
-  timestamp: number;
-  payloadType: number;
-  marker: boolean;
-  /** Undefined where the mark could not be read. */
-  ecn: Ecn | undefined;
-  receivedAt: number;
-  /** The whole packet, decrypted. */
-  readonly data: Buffer;
-  readonly payload: Buffer;
-  readonly csrcs: number[];
-  /** RFC 8285's elements, in either form, as views of `data`. */
-  readonly extensions: HeaderExtension<Buffer>[];
-}
 
 /** How a datagram arrived. */
 export interface ArrivalInfo {
@@ -78,26 +61,41 @@ export interface StreamEvents {
   restart: [];
 }
 
-/** How well this end keeps up with what arrives. What it misses is not the path's fault. */
-export interface OwnLoad {
-  /** Optional work is then put off. */
-  isOverloaded(now: number): boolean;
-  /** How much of the time since then a report may have come, and been dropped by our kernel or not been read yet. */
-  deafMsSince(since: number, now: number): number;
+export interface QueuedEvent {
+  /** Undefined for an event of the session. */
+  readonly stream: TxStream | undefined;
+  readonly name: string;
+  readonly args: unknown[];
+  next: QueuedEvent | undefined;
 }
 
-/** What the engine's parts hand back to the outside. */
-export interface Outlet {
-  /** Undefined for a transport that cannot tell. */
-  readonly load: OwnLoad | undefined;
-  /** Changes whenever the peer may have missed the RTCP before. Undefined while there is no peer. */
-  readonly audience: string | number | undefined;
-  /** The bytes are valid only during the call. */
-  transmit(datagram: Uint8Array, ecn: Ecn, kind: 'rtp' | 'rtcp' | 'other'): void;
-  /** What the transport has seen since then that would explain why no RTCP comes. */
-  suspicion(since: number): TimeoutCause['cause'] | undefined;
-  /** A packet has set off something that is due then. After any other step, ask the engine for its deadline. */
-  wakeBy(at: number): void;
-  emit<Name extends keyof SessionEvents>(name: Name, ...args: SessionEvents[Name]): void;
-  emitOnStream<Name extends keyof StreamEvents>(id: number, name: Name, ...args: StreamEvents[Name]): void;
+/** The events of a step, which wait until it is over. */
+export class EventQueue {
+  #first: QueuedEvent | undefined;
+  #last: QueuedEvent | undefined;
+
+  get isEmpty(): boolean {
+    return this.#first === undefined;
+  }
+
+  push<Name extends keyof SessionEvents>(name: Name, ...args: SessionEvents[Name]): void {
+    this.#append({ stream: undefined, name, args, next: undefined });
+  }
+
+  pushOn<Name extends keyof StreamEvents>(stream: TxStream, name: Name, ...args: StreamEvents[Name]): void {
+    this.#append({ stream, name, args, next: undefined });
+  }
+
+  shift(): QueuedEvent | undefined {
+    const event = this.#first;
+    if (event) this.#first = event.next;
+    if (event && !event.next) this.#last = undefined;
+    return event;
+  }
+
+  #append(event: QueuedEvent): void {
+    if (this.#last) this.#last.next = event;
+    else this.#first = event;
+    this.#last = event;
+  }
 }

@@ -1,18 +1,23 @@
-import type { BreakerStreamOptions, SessionBreakerOptions } from '../breaker/types.js';
+import { MIN_TD_MS } from '../breaker/rules.js';
+import { type Settings as BreakerSettings, settingsFrom } from '../breaker/settings.js';
+import type { SessionBreakerOptions } from '../breaker/types.js';
 import type { IceCredentials } from '../ecn/ice-start.js';
 import type { EcnOffReason } from '../ecn/status.js';
 import { checkInteger, checkNumber, checkOneOf, invalidArgument } from '../errors.js';
 import { Ecn, type EcnMethod, type EcnMode, type Ect } from '../marks.js';
 import type { RateController } from '../rate/controller.js';
-import { ECN_SUMMARY_BLOCK_TYPE } from '../wire/rtcp/ecn-summary.js';
-import { checkStunAttributes, checkStunText } from '../wire/stun.js';
-import type { Clock } from './clock.js';
+import { Scream } from '../rate/scream/scream.js';
+import { Tfrc } from '../rate/tfrc/tfrc.js';
 import {
   checkRepair,
   checkTransportCc,
   type RepairOptions,
   type TransportCcOptions,
-} from './repair-options.js';
+} from '../stream/repair-options.js';
+import { randomUint32 } from '../stream/tx-streams.js';
+import { ECN_SUMMARY_BLOCK_TYPE } from '../wire/rtcp/ecn-summary.js';
+import { checkStunAttributes, checkStunText } from '../wire/stun.js';
+import type { Clock } from './clock.js';
 
 /** The nonce's XR block never got a type. This is the highest that is neither assigned nor reserved. */
 const NONCE_BLOCK_TYPE = 254;
@@ -119,35 +124,14 @@ export interface SessionOptions {
   clock?: Clock;
 }
 
-export interface StreamOptions extends BreakerStreamOptions {
-  /** Types 64 to 95 are refused, because they look like RTCP (RFC 5761). */
-  payloadType: number;
-  /** The rate of the RTP timestamps, in Hz. */
-  clockRate: number;
-  /** By default the session's SSRC if that is free, and otherwise a random one. */
-  ssrc?: number;
-  /** Random by default. An SSRC that has sent before goes on from where it was, and never back. */
-  firstSequence?: number;
-  /** Its weight in the sharing of the controller's rate. Default 1. */
-  priority?: number;
-  /** The most that its encoder can use. */
-  maxBitsPerSecond?: number;
-  /** Audio is not paced, and never discarded. By default a stream is audio unless its clock is video's. */
-  kind?: 'audio' | 'video';
-  /**
-   * Whether it follows its target, as ECT(1) requires. By default video does, and so does audio of a dynamic
-   * payload type once it has a listener for 'target-bitrate'.
-   */
-  adaptive?: boolean;
-}
-
+const FEEDBACK_KINDS = ['ccfb', 'ecn', 'transport-cc', 'none'] as const;
 const DIRECTIONS = ['sendrecv', 'sendonly', 'recvonly', 'inactive'] as const;
 
 export type Direction = (typeof DIRECTIONS)[number];
 
 /** What a new offer and answer can change in a running session. What is left out stays as it is. */
 export interface SessionUpdate
-  extends Pick<SessionOptions, 'clockRates' | 'repair' | 'transportCc' | 'rtcpBitsPerSecond'> {
+  extends Pick<SessionOptions, 'clockRates' | 'feedback' | 'repair' | 'transportCc' | 'rtcpBitsPerSecond'> {
   /** Ours. Under 'recvonly' and 'inactive' no RTP is sent, and RTCP goes on. */
   direction?: Direction;
   /** It can stop marking and resume it. A session that was made without marks never begins. */
@@ -157,6 +141,7 @@ export interface SessionUpdate
 export function checkUpdate(update: SessionUpdate): SessionUpdate {
   if (typeof update !== 'object' || update === null) throw invalidArgument('update', 'an object', update);
   checkOneOf('direction', update.direction ?? 'sendrecv', DIRECTIONS);
+  checkOneOf('feedback', update.feedback ?? 'none', FEEDBACK_KINDS);
   checkClockRates(update.clockRates ?? {});
   checkBandwidth(update.rtcpBitsPerSecond);
   checkRepair(update.repair);
@@ -164,21 +149,29 @@ export function checkUpdate(update: SessionUpdate): SessionUpdate {
   return update;
 }
 
-type Optional = 'rtcpBitsPerSecond' | 'srtp' | 'maxQueueMs' | 'ecnOffReason' | 'latencyMs';
+type Optional = 'srtp' | 'maxQueueMs' | 'ecnOffReason' | 'latencyMs';
+type Defaulted =
+  'cname' | 'profile' | 'keyframeRequest' | 'reducedSize' | 'reportIntervalMs' | 'multicast' | 'breakers';
 
-/** The options, checked and with their defaults. */
+/** The options, checked and with their defaults. Nothing changes them. */
 export interface SessionSettings
-  extends Required<Omit<SessionOptions, Optional | 'ecn' | 'clock' | 'repair' | 'transportCc'>>,
-    Pick<SessionOptions, Optional> {
-  ecn: EcnOptions & Required<Pick<EcnOptions, 'send' | 'receive' | 'method' | 'nonce' | 'nonceBlockType'>>;
-  repair: RepairOptions | undefined;
-  transportCc: TransportCcOptions & { id: number };
-  epochMs: number;
-  wakeGridMs: number | undefined;
+  extends Readonly<Required<Pick<SessionOptions, Defaulted>> & Pick<SessionOptions, Optional>> {
+  /** Those that hold only until an update or a collision. */
+  readonly initial: Readonly<Required<Pick<SessionOptions, 'ssrc' | 'feedback' | 'clockRates'>>> & {
+    readonly repair: RepairOptions | undefined;
+    readonly transportCc: TransportCcOptions & { id: number };
+    readonly rtcpBitsPerSecond: SessionOptions['rtcpBitsPerSecond'];
+  };
+  readonly ecn: Readonly<
+    EcnOptions & Required<Pick<EcnOptions, 'send' | 'receive' | 'method' | 'nonce' | 'nonceBlockType'>>
+  >;
+  readonly controller: RateController | undefined;
+  /** The application has supplied it. */
+  readonly hasOwnController: boolean;
+  readonly epochMs: number;
+  readonly wakeGridMs: number | undefined;
   random(): number;
 }
-
-export const randomUint32 = (random: () => number): number => Math.floor(random() * 2 ** 32);
 
 export function sessionSettings(
   options: SessionOptions,
@@ -193,27 +186,40 @@ export function sessionSettings(
     multicast ? ['avpf', 'avp'] : ['avpf', 'avp', 'avpcc'],
   );
   const feedbacks =
-    profile !== 'avpf'
-      ? (['none'] as const)
-      : multicast
-        ? (['ecn', 'none'] as const)
-        : (['ccfb', 'ecn', 'transport-cc', 'none'] as const);
+    profile !== 'avpf' ? (['none'] as const) : multicast ? (['ecn', 'none'] as const) : FEEDBACK_KINDS;
   const feedback = checkOneOf('feedback', options.feedback ?? feedbacks[0], feedbacks);
   const repair = checkRepair(options.repair);
   if (repair && (multicast || profile !== 'avpf'))
     throw invalidArgument('repair', "left out in a group, and unless the profile is 'avpf'", options.repair);
-  const ecn = checkEcn(options.ecn ?? {}, mode, multicast);
   // Transport-cc tells of no marks, so the controller would not answer them.
-  if (feedback === 'transport-cc') ecn.send = false;
+  const ecn = checkEcn(options.ecn ?? {}, mode, multicast, feedback !== 'transport-cc');
+  const controller = controllerFrom(
+    options.controller ?? (multicast ? 'fixed' : profile === 'avpcc' ? 'tfrc' : 'scream'),
+  );
+  if (controller && ecn.send && ecn.ect === Ecn.Ect1 && !(controller.useL4s && feedback === 'ccfb'))
+    throw invalidArgument(
+      'ecn.ect',
+      "Ecn.Ect0 unless the controller is scalable and feedback is 'ccfb'",
+      ecn.ect,
+    );
+  if (profile === 'avpcc' && !(controller instanceof Tfrc))
+    throw invalidArgument('controller', "'tfrc' or a Tfrc under RTP/AVPCC", options.controller);
+  if (profile === 'avpcc' && options.srtp)
+    throw invalidArgument('srtp', 'left out under RTP/AVPCC, whose header SRTP would misread', options.srtp);
+  if (controller && options.maxQueueMs != null) checkNumber('maxQueueMs', options.maxQueueMs, 1);
   return {
-    ssrc: checkInteger('ssrc', options.ssrc ?? randomUint32(random), 0, 0xffffffff),
+    initial: {
+      ssrc: checkInteger('ssrc', options.ssrc ?? randomUint32(random), 0, 0xffffffff),
+      feedback,
+      clockRates: checkClockRates(options.clockRates ?? {}),
+      repair,
+      transportCc: checkTransportCc(options.transportCc ?? {}),
+      rtcpBitsPerSecond: checkBandwidth(options.rtcpBitsPerSecond),
+    },
     cname: checkCname(
       options.cname ?? Buffer.from(Array.from({ length: 12 }, () => random() * 256)).toString('base64'),
     ),
     profile,
-    feedback,
-    transportCc: checkTransportCc(options.transportCc ?? {}),
-    repair,
     latencyMs:
       options.latencyMs === undefined
         ? undefined
@@ -223,18 +229,15 @@ export function sessionSettings(
     reducedSize: profile === 'avpf' && (options.reducedSize ?? false),
     reportIntervalMs:
       profile === 'avp' ? 0 : checkNumber('reportIntervalMs', options.reportIntervalMs ?? 1000, 0),
-    rtcpBitsPerSecond: checkBandwidth(options.rtcpBitsPerSecond),
     multicast,
     ecn,
     ecnOffReason:
       options.ecnOffReason &&
       checkOneOf('ecnOffReason', options.ecnOffReason, ['not-negotiated', 'unsupported']),
     breakers: options.breakers ?? (multicast ? false : {}),
-    controller: checkController(
-      options.controller ?? (multicast ? 'fixed' : profile === 'avpcc' ? 'tfrc' : 'scream'),
-    ),
+    controller,
+    hasOwnController: typeof options.controller === 'object',
     maxQueueMs: options.maxQueueMs,
-    clockRates: checkClockRates(options.clockRates ?? {}),
     srtp: options.srtp && checkHooks(options.srtp),
     epochMs: clock.epochMs,
     wakeGridMs: clock.wakeGridMs,
@@ -266,8 +269,9 @@ function checkEcn(
   ecn: EcnOptions | false,
   mode: EcnMode | undefined,
   multicast: boolean,
+  maySend: boolean,
 ): SessionSettings['ecn'] {
-  if (ecn === false) return checkEcn({}, undefined, multicast);
+  if (ecn === false) return checkEcn({}, undefined, multicast, false);
   if (ecn.ect !== undefined) checkOneOf('ecn.ect', ecn.ect, [Ecn.Ect0, Ecn.Ect1]);
   const nonce = checkOneOf('ecn.nonce', ecn.nonce ?? false, [false, true]);
   if (nonce && ecn.ect === Ecn.Ect1)
@@ -280,7 +284,7 @@ function checkEcn(
     ice: ecn.ice && checkIce(ecn.ice),
     nonce,
     nonceBlockType,
-    send: (ecn.send ?? true) && (mode === 'setread' || mode === 'setonly'),
+    send: maySend && (ecn.send ?? true) && (mode === 'setread' || mode === 'setonly'),
     receive: (ecn.receive ?? true) && (mode === 'setread' || mode === 'readonly'),
     method: checkOneOf(
       'ecn.method',
@@ -296,9 +300,25 @@ function checkIce(ice: IceCredentials): IceCredentials {
   return { ...ice, attributes: checkStunAttributes('ecn.ice.attributes', ice.attributes ?? []) };
 }
 
-function checkController(controller: SessionSettings['controller']): SessionSettings['controller'] {
+function controllerFrom(controller: Required<SessionOptions>['controller']): RateController | undefined {
   if (typeof controller === 'object' && typeof controller.onFeedback === 'function') return controller;
-  return checkOneOf('controller, if it is no RateController,', controller, ['scream', 'tfrc', 'fixed']);
+  const name = checkOneOf('controller, if it is no RateController,', controller, ['scream', 'tfrc', 'fixed']);
+  return name === 'fixed' ? undefined : name === 'scream' ? new Scream() : new Tfrc();
+}
+
+export function breakerSettings({
+  breakers,
+  controller,
+  ecn,
+  profile,
+  reportIntervalMs,
+}: SessionSettings): BreakerSettings {
+  // With a fixed rate and ECT(1), the application answers marks itself.
+  const { countCeAsLoss = !controller && ecn.ect === Ecn.Ect1 ? false : undefined } = breakers || {};
+  return settingsFrom(
+    { ...breakers, countCeAsLoss, reportIntervalMs },
+    { minTdr: profile === 'avp' ? MIN_TD_MS : reportIntervalMs },
+  );
 }
 
 function checkHooks(hooks: SrtpHooks): SrtpHooks {

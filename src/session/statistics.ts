@@ -1,5 +1,7 @@
 import type { BreakerLevels, BreakerName } from '../breaker/types.js';
 import type { EcnStatus } from '../ecn/status.js';
+import type { RxStream } from '../stream/rx-stream.js';
+import type { TxStream } from '../stream/tx-stream.js';
 
 // Where the W3C's WebRTC statistics have a name, it is used, with its unit: times are in seconds.
 
@@ -61,6 +63,8 @@ export interface InboundStats {
   packetsDuplicated: number;
   /** RFC 3550's jitter, in seconds. It needs `clockRates` for dynamic payload types that do not run at 90 kHz. */
   jitter: number;
+  /** With `latencyMs`: packets that arrived and were not delivered, mostly because they came too late. No copy counts. */
+  packetsDiscarded?: number;
   /** With repair: missing packets that came after we asked. One that came by RTX stays in `packetsLost`. */
   retransmittedPacketsReceived?: number;
 }
@@ -100,4 +104,51 @@ export interface SessionStats {
   inbound: InboundStats[];
   /** Counts for the whole session. */
   transport: TransportStats;
+}
+
+export function outboundStats(stream: TxStream, hasRepair: boolean): OutboundStats {
+  const { history, targetBitsPerSecond } = stream;
+  const { latest, ceInCcfb } = stream.receivers;
+  const block = latest?.lastBlock;
+  return {
+    ssrc: history.ssrc,
+    packetsSent: history.packets,
+    bytesSent: stream.payloadBytes,
+    headerBytesSent: stream.headerBytes,
+    packetsSentWithEct0: history.ect0,
+    packetsSentWithEct1: history.ect1,
+    packetsDiscarded: stream.discarded,
+    totalPacketSendDelay: stream.waitedMs / 1000,
+    targetBitrate: targetBitsPerSecond < Infinity ? Math.round(targetBitsPerSecond) : null,
+    stoppedBy: stream.stoppedBy,
+    remoteInbound: block
+      ? {
+          packetsLost: block.cumulativeLost,
+          fractionLost: block.fractionLost / 256,
+          jitter: block.jitter / stream.clockRate,
+          roundTripTime: latest.rttMs === undefined ? null : latest.rttMs / 1000,
+          packetsReceivedWithCe: latest.counters.starts > 0 ? latest.counters.ce : (ceInCcfb ?? null),
+        }
+      : null,
+    ...(hasRepair && { nackCount: stream.nacks, retransmittedPacketsSent: stream.resent }),
+  };
+}
+
+export function inboundStats(stream: RxStream, hasRepair: boolean, isOrdered: boolean): InboundStats {
+  const { numbering, repair } = stream;
+  return {
+    ssrc: stream.ssrc,
+    packetsReceived: stream.packets,
+    packetsReceivedWithNotEct: stream.notEct,
+    packetsReceivedWithEct0: stream.ect0,
+    packetsReceivedWithEct1: stream.ect1,
+    packetsReceivedWithCe: stream.ce,
+    bytesReceived: stream.payloadBytes,
+    headerBytesReceived: stream.headerBytes,
+    packetsLost: numbering.lost,
+    packetsDuplicated: numbering.duplicates,
+    jitter: stream.jitter.jitterMs / 1000,
+    ...(isOrdered && { packetsDiscarded: repair?.discarded ?? 0 }),
+    ...(hasRepair && repair && { retransmittedPacketsReceived: repair.gaps.repaired }),
+  };
 }

@@ -1,9 +1,9 @@
 import type { AddressInfo } from 'node:net';
 import type { NativeSocket } from '../addon/socket.js';
 import type { EcnMode } from '../marks.js';
-import type { ReceivedBatch } from './inbox.js';
+import type { ReceivedBatch } from './batch/received-batch.js';
+import type { Sender, SenderOwner } from './native/sender.js';
 import type { EndpointPeer } from './peer.js';
-import type { Sender, SenderOwner } from './sender.js';
 
 /** Where a channel is to be: an address to bind, or the descriptor of a socket to take over. */
 export type ChannelPlace = EndpointPeer | number;
@@ -17,8 +17,8 @@ export interface ChannelOptions {
   ownGroupsOnly?: boolean;
 }
 
-/** The socket that a channel works for. */
-export interface ChannelFace {
+/** The socket that a channel works for. It may be called in another socket's turn, except with single datagrams. */
+export interface ChannelOwner {
   /** Whether `onReceive` takes a whole batch, or one datagram with ticks and microtasks run in between. */
   readonly takesBatches: boolean;
   onReceive(batch: ReceivedBatch, index: number): void;
@@ -40,7 +40,7 @@ export interface Channel {
   /** Present if the socket has just one address of this host. */
   readonly boundAddress: string | undefined;
   readonly kernelDrops: number | undefined;
-  readonly sender: Pick<Sender, 'flush' | 'queuedBytes' | 'queuedDatagrams' | 'send'>;
+  readonly sender: Pick<Sender, 'flush' | 'queuedBytes' | 'queuedDatagrams' | 'reserve' | 'send'>;
   /** Calls back once options can be read. Only on Bun is that not at once. */
   whenReady(callback: () => void): void;
   address(): AddressInfo;

@@ -5,6 +5,6 @@ export {
   createBatchSocket,
   type Peer,
   type ReceivedBatch,
-} from './batch-socket.js';
-export { createSocket, Socket } from './create-socket.js';
-export type { BindOptions, RemoteInfo, SocketOptions, SocketType } from './dgram-types.js';
+} from './batch/socket.js';
+export { createSocket, Socket } from './dgram/socket.js';
+export type { BindOptions, RemoteInfo, SocketOptions, SocketType } from './dgram/types.js';

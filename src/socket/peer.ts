@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { addon, hasNativeSockets } from '../addon/index.js';
 import { ENDPOINT_PORT, ENDPOINT_SCOPE, ENDPOINT_WORDS, OUTGOING_FROM } from '../addon/socket.js';
-import * as addressText from './address-text.js';
+import * as addressText from './fallback/address-text.js';
 
 /** The other end of a datagram. It never changes, and it can be kept and used on any socket of its thread. */
 export interface Peer {

@@ -3,11 +3,10 @@ import { addon, hasNativeSockets } from '../addon/index.js';
 import { codedError } from '../errors.js';
 import type { EcnMode } from '../marks.js';
 import { bufferSize } from './buffer-size.js';
-import { systemEcnMode } from './capability.js';
-import type { Channel, ChannelFace, ChannelOptions, ChannelPlace } from './channel.js';
-import { DgramChannel } from './dgram-channel.js';
-import { FaceInContext } from './face-in-context.js';
-import { NativeChannel } from './native-channel.js';
+import type { Channel, ChannelOptions, ChannelOwner, ChannelPlace } from './channel.js';
+import { DgramChannel } from './fallback/channel.js';
+import { systemEcnMode } from './native/capability.js';
+import { NativeChannel } from './native/channel.js';
 
 type OpeningOptions = ChannelOptions & { recvBufferSize?: number; sendBufferSize?: number };
 
@@ -21,7 +20,7 @@ export class SocketCore {
   bindForMembership: (() => void) | undefined;
   readonly #isNative = hasNativeSockets();
   /** As in node:dgram, what comes from the network runs in the asynchronous context that the socket was made in. */
-  readonly #context = new AsyncResource('EcnSocket');
+  readonly context = new AsyncResource('EcnSocket');
   #referenced = true;
   #ecnMode: { value: EcnMode | undefined } | undefined;
 
@@ -43,11 +42,10 @@ export class SocketCore {
     );
   }
 
-  open(place: ChannelPlace, options: OpeningOptions, face: ChannelFace): Channel {
-    const context = this.#context;
+  open(place: ChannelPlace, options: OpeningOptions, owner: ChannelOwner): Channel {
     const Kind = this.#isNative ? NativeChannel : DgramChannel;
     // Or else the channel would keep the context of the first sender alive.
-    const channel = context.runInAsyncScope(() => new Kind(place, options, new FaceInContext(face, context)));
+    const channel = this.context.runInAsyncScope(() => new Kind(place, options, owner));
     try {
       for (const name of ['recvBufferSize', 'sendBufferSize'] as const)
         if (options[name]) bufferSize(channel.flushed(), name, options[name]);

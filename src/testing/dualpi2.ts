@@ -1,4 +1,4 @@
-import { Fifo } from '../fifo.js';
+import { Fifo } from '../collections/fifo.js';
 import { Ecn } from '../marks.js';
 import type { Aqm, Waiting } from './aqm.js';
 

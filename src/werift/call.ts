@@ -314,7 +314,7 @@ export class Call extends EventEmitter<CallEvents> {
     const { tracks } = this;
     if (sections.length === 0 && !this.session) return;
     if (this.session) {
-      this.session.update(agreed);
+      this.session.update({ ...agreed, feedback: this.feedback });
     } else {
       const { controller, breakers, latencyMs, maxQueueMs } = this.#options;
       const ids = { ssrc: tracks[0].transceiver.sender.ssrc, cname: this.connection.cname };

@@ -1,14 +1,14 @@
 import { createSocket as createNodeSocket, type Socket as NodeSocket } from 'node:dgram';
 import { once } from 'node:events';
 import type { RTCDtlsTransport } from 'werift';
-import type { Session } from '../driver/session.js';
-import type { Transport } from '../driver/transport.js';
+import { Session } from '../driver/session.js';
 import { codedError } from '../errors.js';
 import type { Ecn, EcnMode } from '../marks.js';
 import type { ArrivalInfo } from '../session/events.js';
 import type { SrtpHooks } from '../session/options.js';
-import { systemEcnMode } from '../socket/capability.js';
+import type { Transport } from '../session/transport.js';
 import type { Socket } from '../socket/index.js';
+import { systemEcnMode } from '../socket/native/capability.js';
 import { classify } from '../wire/demux.js';
 import { insideOf } from './load.js';
 import { PROFILES, type SrtpKeys, srtpHooks } from './srtp.js';
@@ -156,7 +156,7 @@ export class MediaPath implements Transport {
       transport.socket = ours;
       this.#sockets.set(protocol, ours);
       await once(ours.bind({ address, port }), 'listening');
-      ours.on('error', (error) => this.session?.sendFailed(error));
+      ours.on('error', (error) => this.#sendFailed(error));
     }
   }
 
@@ -179,12 +179,16 @@ export class MediaPath implements Transport {
     const [address, port] = pair.remoteAddr;
     const socket = this.#sockets.get(pair.protocol);
     const bytes = Buffer.from(datagram);
-    if (!socket) this.#ice.send(bytes).catch((error) => this.session?.sendFailed(error));
+    if (!socket) this.#ice.send(bytes).catch((error) => this.#sendFailed(error));
     else if (ecn) socket.sendMarked(ecn, bytes, port, address);
     else socket.send(bytes, port, address);
   }
 
   #receive(datagram: Buffer, info: ArrivalInfo): void {
     if (this.#hooks) this.session?.receive(datagram, info);
+  }
+
+  #sendFailed(error: Error): void {
+    if (this.session) Session.driverOf(this.session).sendFailed(error);
   }
 }

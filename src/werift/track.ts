@@ -1,10 +1,9 @@
 import { EventEmitter } from 'node:events';
 import type { RTCRtpTransceiver } from 'werift';
-import { allocatePacket } from '../driver/packet-builder.js';
 import type { SendStream } from '../driver/send-stream.js';
 import type { Session } from '../driver/session.js';
-import type { RtpPacket } from '../session/events.js';
-import { RTP_HEADER_BYTES, writeRtpHeader } from '../wire/rtp.js';
+import type { RtpPacket } from '../stream/received-packet.js';
+import { writeRtp } from '../wire/rtp.js';
 import { loadWerift } from './load.js';
 
 /** A session refuses a request for a keyframe for 500 ms or two round trips after the last. */
@@ -50,15 +49,7 @@ export class Track extends EventEmitter<{ rtp: [packet: RtpPacket] }> {
   }: Pick<RtpPacket, 'payload' | 'sequence' | 'timestamp' | 'marker'>): boolean {
     const { stream, codec } = this;
     if (!stream || !codec) return false;
-    const packet = allocatePacket(RTP_HEADER_BYTES, payload);
-    writeRtpHeader(packet, {
-      marker,
-      payloadType: codec.payloadType,
-      sequence,
-      timestamp,
-      ssrc: stream.ssrc,
-    });
-    return stream.forward(packet);
+    return stream.forward(writeRtp({ marker, payloadType: codec.payloadType, sequence, timestamp }, payload));
   }
 
   /** Asks the peer for a keyframe of what it sends here. False if nothing was sent now; one that is too soon goes later. */
@@ -94,9 +85,8 @@ export class Track extends EventEmitter<{ rtp: [packet: RtpPacket] }> {
     }
     const { stream } = this;
     // The peer lacks the frames of the hold.
-    if (sends && stream?.isHeld && this.kind === 'video')
+    if (stream?.hold(!sends) && sends && this.kind === 'video')
       setImmediate(() => this.#hasEnded || stream.emit('keyframe-request', { reason: 'discard' }));
-    if (stream) stream.isHeld = !sends;
     return isFirst;
   }
 

@@ -35,7 +35,7 @@ export interface AvpccReport {
 }
 
 /** Turns an ordinary RTP packet into one of the profile. */
-export function addAvpccHeader(packet: Buffer, { sendTimeUs, rttUs }: AvpccHeader): Buffer {
+export function addAvpccHeader(packet: Uint8Array, { sendTimeUs, rttUs }: AvpccHeader): Buffer {
   const added = Buffer.allocUnsafe(rttUs === undefined ? 4 : 8);
   added.writeUInt32BE(sendTimeUs);
   if (rttUs !== undefined) added.writeUInt32BE(rttUs, 4);

@@ -1,4 +1,5 @@
-import type { OpaqueBlock, RtcpPacket } from './rtcp/types.js';
+import type { HeardPacket } from './rtcp/incoming.js';
+import type { OpaqueBlock } from './rtcp/types.js';
 
 export const MAX_NONCE_PACKETS = 32_768;
 export const NONCE_HEADER_BYTES = 12;
@@ -46,30 +47,33 @@ export function writeNonceBlock(blockType: number, block: NonceBlock): OpaqueBlo
   };
 }
 
-/** One receiver's block on one stream. Undefined if the datagram has no sound one. */
-export function findNonceBlock(
-  packets: readonly (RtcpPacket | { type: 'ccfb' })[],
+/** A datagram's blocks, by `nonceKey`. */
+export function findNonceBlocks(
+  packets: readonly HeardPacket[],
   blockType: number,
-  { reporter, ssrc }: { reporter: number; ssrc: number },
-): NonceBlock | undefined {
-  const prefix = ssrc.toString(16).padStart(8, '0');
+): Map<string, OpaqueBlock> {
+  const blocks = new Map<string, OpaqueBlock>();
   for (const packet of packets) {
-    if (packet.type !== 'xr' || packet.ssrc !== reporter) continue;
-    for (const block of packet.blocks) {
-      if (block.type === 'opaque' && block.blockType === blockType && block.data.startsWith(prefix))
-        return readNonceBlock(block);
-    }
+    if (packet.type !== 'xr') continue;
+    for (const block of packet.blocks)
+      if (block.type === 'opaque' && block.blockType === blockType)
+        blocks.set(nonceKey(packet.ssrc, Number.parseInt(block.data.slice(0, 8), 16)), block);
   }
-  return undefined;
+  return blocks;
 }
 
+export const nonceKey = (reporter: number, ssrc: number): string => `${reporter} ${ssrc}`;
+
 /** Undefined if the block covers too many packets, or its chunks too few. */
-export function readNonceBlock({ typeSpecific, data }: OpaqueBlock): NonceBlock | undefined {
+export function readNonceBlock(
+  { typeSpecific, data }: OpaqueBlock,
+  maxPackets = MAX_NONCE_PACKETS,
+): NonceBlock | undefined {
   const bytes = Buffer.from(data, 'hex');
   if (bytes.length < CHUNKS_OFFSET) return undefined;
   const beginSequence = bytes.readUInt16BE(4);
   const packets = ((bytes.readUInt16BE(6) - beginSequence) & 0xffff) + 1;
-  if (packets > MAX_NONCE_PACKETS) return undefined;
+  if (packets > Math.min(maxPackets, MAX_NONCE_PACKETS)) return undefined;
 
   const excluded = new Uint8Array(packets);
   for (let at = CHUNKS_OFFSET, filled = 0; filled < packets; at += CHUNK_BYTES) {

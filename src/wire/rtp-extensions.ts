@@ -13,7 +13,8 @@ const ONE_BYTE_PROFILE = 0xbede;
 const TWO_BYTE_PROFILE = 0x1000;
 const APP_BITS = 0x000f;
 const BLOCK_HEADER_BYTES = 4;
-const STOP_ID = 15;
+/** It ends a one-byte block, so it and all above it need the two-byte form. */
+export const STOP_ID = 15;
 const MAX_ONE_BYTE_LENGTH = 16;
 
 export function checkExtensions(extensions: readonly HeaderExtension[]): void {
@@ -50,15 +51,15 @@ export function writeExtensions(extensions: readonly HeaderExtension[], isTwoByt
   return block;
 }
 
-export function formOf(block: Buffer): 'one-byte' | 'two-byte' | undefined {
-  const profile = block.length > 0 ? block.readUInt16BE(0) : 0;
+export function formOf(block: Uint8Array): 'one-byte' | 'two-byte' | undefined {
+  const profile = block.length > 0 ? (block[0] << 8) | block[1] : 0;
   if (profile === ONE_BYTE_PROFILE) return 'one-byte';
   return (profile & ~APP_BITS) === TWO_BYTE_PROFILE ? 'two-byte' : undefined;
 }
 
 /** Views of a block's elements, up to the first that is reserved or cut short. None for another profile's block. */
-export function readExtensions(block: Buffer): HeaderExtension<Buffer>[] {
-  const extensions: HeaderExtension<Buffer>[] = [];
+export function readExtensions<Bytes extends Uint8Array>(block: Bytes): HeaderExtension<Bytes>[] {
+  const extensions: HeaderExtension<Bytes>[] = [];
   const form = formOf(block);
   if (!form) return extensions;
   const isTwoByte = form === 'two-byte';
@@ -68,7 +69,7 @@ export function readExtensions(block: Buffer): HeaderExtension<Buffer>[] {
     const id = isTwoByte ? first : first >> 4;
     const length = isTwoByte ? block[at++] : (first & 0x0f) + 1;
     if ((!isTwoByte && (id === 0 || id === STOP_ID)) || !(at + length <= block.length)) break;
-    extensions.push({ id, data: block.subarray(at, at + length) });
+    extensions.push({ id, data: block.subarray(at, at + length) as Bytes });
     at += length;
   }
   return extensions;

@@ -4,6 +4,9 @@ export const RTP_HEADER_BYTES = 12;
 
 export type RtpFault = 'rtp-truncated' | 'rtp-bad-version' | 'rtp-bad-padding';
 
+export const notRtp = (fault: RtpFault): Error =>
+  codedError('ERR_RTP_INVALID', `packet must be an RTP packet (${fault})`, TypeError);
+
 export const PADDING_BIT = 0x20;
 export const EXTENSION_BIT = 0x10;
 export const MARKER_BIT = 0x80;
@@ -16,7 +19,7 @@ export function int32At(bytes: Uint8Array, at: number): number {
 export const uint32At = (bytes: Uint8Array, at: number): number => int32At(bytes, at) >>> 0;
 
 /**
- * One packet's header (RFC 3550 §5.1), made once and read into again and again.
+ * One packet's header (RFC 3550 §5.1), which can be read into again and again.
  *
  *     |V=2|P|X|  CC   |M|     PT      |       sequence number         |
  *     |                           timestamp                           |
@@ -75,18 +78,10 @@ export class RtpHeader {
     return undefined;
   }
 
-  /** Reads a whole packet that is known to be well formed, as it leaves. */
-  readLeaving(packet: Uint8Array, at: number): this {
-    this.readFixed(packet, 0, packet.length);
-    this.findPayload(packet, 0);
-    this.at = at;
-    return this;
-  }
-
   /** Reads the fixed part of a packet that the caller vouches for, so that a fault is the caller's mistake. */
   readOwn(packet: Uint8Array): this {
     const fault = this.readFixed(checkBytes('packet', packet), 0, packet.length);
-    if (fault) throw codedError('ERR_RTP_INVALID', `packet must be an RTP packet (${fault})`, TypeError);
+    if (fault) throw notRtp(fault);
     return this;
   }
 }
@@ -100,24 +95,27 @@ export interface RtpFields {
   payloadType: number;
   sequence: number;
   timestamp: number;
-  ssrc: number;
+  csrcs?: readonly number[] | undefined;
+  extensionBlock?: Uint8Array | undefined;
 }
 
-/** Writes the fixed header, with no padding, extension or CSRC. */
-export function writeRtpHeader(packet: Buffer, fields: RtpFields): void {
-  packet[0] = 0x80;
-  packet[1] = (fields.marker ? MARKER_BIT : 0) | fields.payloadType;
-  setSequence(packet, fields.sequence);
-  packet.writeUInt32BE(fields.timestamp, 4);
-  setSsrc(packet, fields.ssrc);
-}
-
-/** After `writeRtpHeader`, into the room that was left for them. */
-export function writeRtpLists(packet: Buffer, csrcs: readonly number[], extensionBlock?: Uint8Array): void {
-  packet[0] |= csrcs.length | (extensionBlock ? EXTENSION_BIT : 0);
-  let at = RTP_HEADER_BYTES;
-  for (const csrc of csrcs) at = packet.writeUInt32BE(csrc, at);
-  if (extensionBlock) packet.set(extensionBlock, at);
+/** A packet around a copy of the payload. It gets its SSRC as it leaves. */
+export function writeRtp(
+  { marker, payloadType, sequence, timestamp, csrcs, extensionBlock }: RtpFields,
+  payload: Uint8Array,
+): Buffer {
+  const listEnd = RTP_HEADER_BYTES + 4 * (csrcs?.length ?? 0);
+  const headerBytes = listEnd + (extensionBlock?.length ?? 0);
+  const packet = Buffer.allocUnsafe(headerBytes + payload.length);
+  packet[0] = 0x80 | (csrcs?.length ?? 0) | (extensionBlock ? EXTENSION_BIT : 0);
+  packet[1] = (marker ? MARKER_BIT : 0) | payloadType;
+  setSequence(packet, sequence);
+  packet.writeUInt32BE(timestamp, 4);
+  setSsrc(packet, 0);
+  for (let i = 0; csrcs && i < csrcs.length; i++) packet.writeUInt32BE(csrcs[i], RTP_HEADER_BYTES + 4 * i);
+  if (extensionBlock) packet.set(extensionBlock, listEnd);
+  packet.set(payload, headerBytes);
+  return packet;
 }
 
 export function setSequence(packet: Uint8Array, sequence: number): void {

@@ -1,37 +1,33 @@
-import { MARKER_BIT, PADDING_BIT, type RtpHeader } from './rtp.js';
+import { Packet } from './packet.js';
+import { MARKER_BIT, PADDING_BIT, setSequence, setSsrc } from './rtp.js';
 
 // RFC 4588 §4: the original's header with another type, number and SSRC; its number; then its payload.
 
 export const ORIGINAL_SEQUENCE_BYTES = 2;
 
-function retype(packet: Buffer, payloadType: number): Buffer {
-  packet[0] &= ~PADDING_BIT;
-  packet[1] = (packet[1] & MARKER_BIT) | payloadType;
-  return packet;
+function retyped(bytes: Buffer, payloadType: number, at: number): Packet {
+  bytes[0] &= ~PADDING_BIT;
+  bytes[1] = (bytes[1] & MARKER_BIT) | payloadType;
+  return Packet.of(bytes, at);
 }
 
-/** It still needs its own number and SSRC. `header` is the original's, after `findPayload`. */
-export function wrapRtx(
-  original: Buffer,
-  { payloadOffset, payloadBytes }: RtpHeader,
-  payloadType: number,
-): Buffer {
-  const payload = original.subarray(payloadOffset, payloadOffset + payloadBytes);
-  return retype(
-    Buffer.concat([original.subarray(0, payloadOffset), original.subarray(2, 4), payload]),
-    payloadType,
-  );
+/** `sequence` is the number that the original left under. The result gets its own number and SSRC as it leaves. */
+export function wrapRtx(original: Packet, sequence: number, payloadType: number): Packet {
+  const { payloadOffset, payloadBytes } = original;
+  const payload = original.view(payloadOffset, payloadOffset + payloadBytes);
+  const parts = [original.view(0, payloadOffset), Uint8Array.of(sequence >> 8, sequence), payload];
+  return retyped(Buffer.concat(parts), payloadType, original.at);
 }
 
-export function unwrapRtx(
-  rtx: Buffer,
-  { payloadOffset, payloadBytes }: RtpHeader,
-  payloadType: number,
-  ssrc: number,
-): Buffer {
-  const payload = rtx.subarray(payloadOffset + ORIGINAL_SEQUENCE_BYTES, payloadOffset + payloadBytes);
-  const original = Buffer.concat([rtx.subarray(0, payloadOffset), payload]);
-  rtx.copy(original, 2, payloadOffset, payloadOffset + ORIGINAL_SEQUENCE_BYTES);
-  original.writeUInt32BE(ssrc, 8);
-  return retype(original, payloadType);
+export function originalSequenceOf({ bytes, offset, payloadOffset }: Packet): number {
+  return (bytes[offset + payloadOffset] << 8) | bytes[offset + payloadOffset + 1];
+}
+
+export function unwrapRtx(rtx: Packet, payloadType: number, ssrc: number): Packet {
+  const { payloadOffset, payloadBytes } = rtx;
+  const payload = rtx.view(payloadOffset + ORIGINAL_SEQUENCE_BYTES, payloadOffset + payloadBytes);
+  const bytes = Buffer.concat([rtx.view(0, payloadOffset), payload]);
+  setSequence(bytes, originalSequenceOf(rtx));
+  setSsrc(bytes, ssrc);
+  return retyped(bytes, payloadType, rtx.at);
 }

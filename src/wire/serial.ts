@@ -22,3 +22,9 @@ export function extendNear(sequence: number, near: number): number {
 export function extendUpTo(sequence: number, highest: number): number {
   return highest - ((highest - sequence) & 0xffff);
 }
+
+/** RFC 3550 A.1's limits on a gap, and on reordering. A step within the second needs no other evidence. */
+export const MAX_DROPOUT = 3000;
+export const NEARBY = 100;
+/** How far back a packet can still fill its place. Video outruns A.1's 100 within a few milliseconds. */
+export const MAX_MISORDER = 2048;

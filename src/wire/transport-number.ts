@@ -1,5 +1,6 @@
+import type { Packet } from './packet.js';
 import { csrcCountOf, EXTENSION_BIT, RTP_HEADER_BYTES, type RtpHeader } from './rtp.js';
-import { formOf, needsTwoBytes, readExtensions, writeExtensions } from './rtp-extensions.js';
+import { formOf, readExtensions, writeExtensions } from './rtp-extensions.js';
 
 // Transport-cc's number for each packet of a 5-tuple: two bytes in a header extension.
 
@@ -7,31 +8,33 @@ import { formOf, needsTwoBytes, readExtensions, writeExtensions } from './rtp-ex
 export const DEFAULT_TRANSPORT_CC_ID = 3;
 const NUMBER_BYTES = 2;
 
-const blockStart = (packet: Uint8Array): number => RTP_HEADER_BYTES + 4 * csrcCountOf(packet);
-
-/** `header` is the packet's, after `findPayload`. */
-export function readTransportNumber(packet: Buffer, header: RtpHeader, id: number): number | undefined {
-  const extension = readExtensions(packet.subarray(blockStart(packet), header.payloadOffset)).find(
-    (it) => it.id === id,
-  );
-  return extension && extension.data.length >= NUMBER_BYTES ? extension.data.readUInt16BE(0) : undefined;
+/** The number as one packet carries it: under which id, and in which of RFC 8285's forms. */
+export interface TransportStamp {
+  readonly id: number;
+  readonly number: number;
+  readonly isTwoByte: boolean;
 }
 
-/** A copy with the number, in place of any that it had. Undefined if its extension is not RFC 8285's. */
-export function withTransportNumber(
-  packet: Buffer,
-  header: RtpHeader,
-  id: number,
-  number: number,
-): Buffer | undefined {
-  const start = blockStart(packet);
-  const before = packet.subarray(start, header.payloadOffset);
-  const form = before.length === 0 ? 'one-byte' : formOf(before);
-  if (!form) return undefined;
-  const ours = { id, data: Uint8Array.of(number >> 8, number) };
-  const others = readExtensions(before).filter((it) => it.id !== id);
-  const block = writeExtensions([...others, ours], form === 'two-byte' || needsTwoBytes(ours));
-  const stamped = Buffer.concat([packet.subarray(0, start), block, packet.subarray(header.payloadOffset)]);
-  stamped[0] |= EXTENSION_BIT;
-  return stamped;
+/** `header` is that of the packet in `bytes`, read as far as its payload. */
+export function readTransportNumber(bytes: Uint8Array, header: RtpHeader, id: number): number | undefined {
+  const block = bytes.subarray(RTP_HEADER_BYTES + 4 * csrcCountOf(bytes), header.payloadOffset);
+  for (const { id: each, data } of readExtensions(block))
+    if (each === id) return data.length >= NUMBER_BYTES ? (data[0] << 8) | data[1] : undefined;
+  return undefined;
+}
+
+/** Undefined for a packet whose extension is not RFC 8285's, and so has no room for the number. */
+export function extensionFormOf(packet: Packet): ReturnType<typeof formOf> {
+  const { extensionOffset, payloadOffset } = packet;
+  return extensionOffset === payloadOffset ? 'one-byte' : formOf(packet.view(extensionOffset, payloadOffset));
+}
+
+/** The packet's whole header with the number, in place of any that it had. */
+export function stampedHeader(packet: Packet, { id, number, isTwoByte }: TransportStamp): Buffer {
+  const start = packet.extensionOffset;
+  const others = readExtensions(packet.view(start, packet.payloadOffset)).filter((it) => it.id !== id);
+  const block = writeExtensions([...others, { id, data: Uint8Array.of(number >> 8, number) }], isTwoByte);
+  const header = Buffer.concat([packet.view(0, start), block]);
+  header[0] |= EXTENSION_BIT;
+  return header;
 }

@@ -5,15 +5,14 @@ import { RtcpTimeout } from '../../src/breaker/rtcp-timeout.js';
 import { longestWindowMs, shortestWindowMs } from '../../src/breaker/rules.js';
 import { settingsFrom } from '../../src/breaker/settings.js';
 import { Usability } from '../../src/breaker/usability.js';
-import { headerOf, range } from '../ledger/support.js';
+import { pathWith, range } from '../path/support.js';
 
 const every = (ms, from, to) => range(0, (to - from) / ms).map((i) => from + ms * i);
 
 describe('the frame meter (RFC 8083 §3)', () => {
   function meterAfter(times, bytesOf = () => 100) {
     const meter = new FrameMeter({});
-    for (const [i, at] of times.entries())
-      meter.record(headerOf({ at, timestamp: i, packetBytes: bytesOf(i) }));
+    for (const [i, at] of times.entries()) meter.record(i, { at, bytes: bytesOf(i) });
     return meter;
   }
 
@@ -33,13 +32,13 @@ describe('the frame meter (RFC 8083 §3)', () => {
   it('takes s over the last four frames, however many packets each has', () => {
     const meter = meterAfter(every(20, 0, 120), (i) => 100 * i);
     expect(meter.packetBytes).toBe(450);
-    meter.record(headerOf({ at: 121, timestamp: 6, packetBytes: 200 }));
+    meter.record(6, { at: 121, bytes: 200 });
     expect(meter.packetBytes).toBe(400);
   });
 
   it('takes the rate over the last second or two', () => {
     const meter = meterAfter(every(1000, 0, 3000), (i) => 1000 * 2 ** i);
-    expect(meter.bitsPerSecond).toBe(8 * (4000 + 8000));
+    expect(meter.bitsPerSecond(3000)).toBe(8 * (4000 + 8000));
   });
 
   it('takes groups of up to 1,000 frames', () => {
@@ -50,9 +49,14 @@ describe('the frame meter (RFC 8083 §3)', () => {
 
 describe("a session's RTCP timeout", () => {
   function timeoutAfter(reports, minTdr = 1000) {
-    const timeout = new RtcpTimeout(settingsFrom({}, { minTdr }));
+    const { path } = pathWith([]);
+    const timeout = new RtcpTimeout(settingsFrom({}, { minTdr }), path);
+    timeout.sent = (at) => {
+      timeout.sending({ at });
+      path.depart({ at, bytes: 100 });
+    };
     for (const at of reports) {
-      timeout.sent(headerOf({ at }));
+      timeout.sent(at);
       timeout.heard(at);
     }
     return timeout;
@@ -61,7 +65,7 @@ describe("a session's RTCP timeout", () => {
   function limitMs(reports, minTdr) {
     const timeout = timeoutAfter(reports, minTdr);
     const at = reports.at(-1) ?? 0;
-    timeout.sent(headerOf({ at }));
+    timeout.sent(at);
     return 2 * (timeout.deadline - at);
   }
   const slowThenFast = (count) => [...every(5000, 0, 60_000), ...every(1000, 61_000, 60_000 + 1000 * count)];
@@ -86,17 +90,10 @@ describe("a session's RTCP timeout", () => {
     expect(limitMs(reports, minTdr)).toBe(ms);
   });
 
-  it('tells when a packet gives it a deadline', () => {
-    const timeout = timeoutAfter([]);
-    expect([0, 20].map((at) => timeout.sent(headerOf({ at })))).toEqual([true, false]);
-    expect([timeout.check(7500, 0), timeout.deadline]).toEqual([undefined, Infinity]);
-    expect(timeout.sent(headerOf({ at: 9000 }))).toBe(true);
-  });
-
   it('leaves out our own deafness, and looks again each second', () => {
     const timeout = timeoutAfter([]);
     const checks = every(500, 0, 20_000).flatMap((at) => {
-      timeout.sent(headerOf({ at }));
+      timeout.sent(at);
       const verdict = timeout.check(at, 2500);
       return verdict ? [[at, verdict.breaker ?? verdict]] : [];
     });
@@ -108,9 +105,9 @@ describe("a session's RTCP timeout", () => {
 
   it('forgives a slow sender its first pause again after a restart', () => {
     const timeout = timeoutAfter([]);
-    for (const at of [0, 6000]) timeout.sent(headerOf({ at }));
+    for (const at of [0, 6000]) timeout.sent(at);
     timeout.restart();
-    for (const at of [7000, 13_000]) timeout.sent(headerOf({ at }));
+    for (const at of [7000, 13_000]) timeout.sent(at);
     expect(timeout.silentSince).toBe(13_000);
   });
 });

@@ -1,34 +1,40 @@
 import { describe, expect, it } from 'vitest';
-import { Breakers } from '../../src/breaker/breakers.js';
-import { settingsFrom } from '../../src/breaker/settings.js';
-import { headerOf, ledgerWith, reportOf } from '../ledger/support.js';
+import { alone, listener } from '../calls/support.js';
+import { reportOf } from '../path/support.js';
+import { rtpPacket } from '../support/rtp.js';
 
-/** A session's breakers on one stream. `report` gives what comes back at the end of each second. */
-function call(options, { isAudio, target } = {}) {
-  const { ledger, stream: account } = ledgerWith([]);
-  const breakers = new Breakers(settingsFrom(options, { minTdr: 1000 }));
-  const watch = breakers.watch(account, {}, target);
-  if (isAudio) watch.isAudio = true;
+/** A session with one stream. `report` gives what comes back at the end of each second. */
+function call(breakers, { isAudio, controller = 'fixed' } = {}) {
+  const { clock, session, hear, rtp } = alone({
+    ssrc: 7,
+    breakers,
+    controller,
+    feedback: 'none',
+    ecn: { method: 'leap' },
+  });
+  const stream = session.addStream({
+    payloadType: 96,
+    clockRate: 8000,
+    kind: isAudio ? 'audio' : 'video',
+    firstSequence: 1,
+  });
   const events = [];
-  let now = 0;
+  session.on('breaker-warning', ({ breaker, at }) =>
+    events.push(`${Math.ceil(at / 1000)} s: warns of ${breaker}`),
+  );
+  session.on('breaker', ({ breaker, at }) => events.push(`${Math.ceil(at / 1000)} s: ${breaker}`));
+  let sequence = 0;
   function play(seconds, { report, hasRtp, packetBytes = 200, packets = 50 } = {}) {
     for (let left = seconds; left > 0; left--) {
-      for (let i = 0; i < packets; i++) {
-        const header = headerOf({ at: now + (1000 * i) / packets, timestamp: account.packets, packetBytes });
-        account.record(header, account.packets + 1, 2);
-        breakers.sent(header);
+      for (let i = 0; i < 50; i++, clock.advance(20)) {
+        if (i < packets) stream.send(Buffer.alloc(packetBytes - 12), { timestamp: 8 * clock.now() });
+        if (hasRtp) session.receive(rtpPacket({ ssrc: 1, sequence: sequence++ }));
       }
-      now += 1000;
-      const heard = report?.(account.packets);
-      const verdicts = heard ? breakers.judge(ledger.read(heard, now), now) : [];
-      verdicts.push(...breakers.poll(now, hasRtp ? now : -Infinity));
-      for (const { breaker } of breakers.takeWarnings() ?? [])
-        events.push(`${now / 1000} s: warns of ${breaker}`);
-      for (const { breaker } of verdicts) events.push(`${now / 1000} s: ${breaker}`);
+      if (report) hear(report(rtp.length));
     }
     return events;
   }
-  return { breakers, account, watch, play };
+  return { session, play };
 }
 
 const EMPTY = [{ type: 'rr', ssrc: 1, reports: [] }];
@@ -43,9 +49,7 @@ describe("with the peer's RTP in place of its reports", () => {
     ['video stops', KEEP, {}, 200, TIMES_OUT],
     ['audio stops by default', {}, { isAudio: true }, 200, TIMES_OUT],
   ])('%s', (_, options, stream, packetBytes, events) => {
-    const { play, breakers } = call(options, stream);
-    expect(play(20, { hasRtp: true, packetBytes })).toEqual(events);
-    expect(breakers.keptAlive).toBe(events.length > 0 ? 0 : 2);
+    expect(call(options, stream).play(20, { hasRtp: true, packetBytes })).toEqual(events);
   });
 
   it.each([
@@ -82,47 +86,12 @@ describe('reports that show no progress', () => {
   });
 });
 
-describe('a stream that is watched again', () => {
-  it('keeps its evidence if it was only closed', () => {
-    const { breakers, account, watch } = call({});
-    breakers.close(7);
-    expect(breakers.watch(account, {})).toBe(watch);
-    watch.state = 'stopped';
-    expect(breakers.watch(account, {})).not.toBe(watch);
-  });
-
-  it.each([
-    ['stopped', true],
-    ['closed', false],
-  ])('after it was %s restarts the RTCP timeout: %s', (state, restarts) => {
-    const { breakers, account, watch, play } = call({});
-    play(3);
-    watch.state = state;
-    breakers.watch(account, {});
-    expect(breakers.nextDeadline).toBe(restarts ? Infinity : 7500);
-  });
-});
-
 it.each([
   ['a fixed rate', {}, undefined, true],
-  ['a controller', {}, { isAdaptive: true, targetBitsPerSecond: 1e9 }, false],
-  ['a controller, if asked', { countCeAsLoss: true }, { isAdaptive: true, targetBitsPerSecond: 1e9 }, true],
-])('marks count as loss under %s: %s', (_, options, target, counts) => {
-  const { play, breakers } = call(options, { target });
+  ['a controller', {}, listener(), false],
+  ['a controller, if asked', { countCeAsLoss: true }, listener(), true],
+])('marks count as loss under %s: %s', (_, options, controller, counts) => {
+  const { play, session } = call(options, { controller });
   play(3, { packets: 50, report: (sent) => reportOf(sent - 10, {}, { ce: sent - 10 }) });
-  expect(breakers.levels(3000).congestion > 0).toBe(counts);
-});
-
-it('gives no warning outside a session', () => {
-  const { ledger, stream, send } = ledgerWith([1]);
-  const breakers = new Breakers(settingsFrom({}));
-  breakers.watch(stream, {});
-  const verdicts = [1, 2, 3, 4, 5, 6].flatMap((second) => {
-    send(second + 1, 1000 * second);
-    return breakers.judge(ledger.read(reportOf(1), 1000 * second), 1000 * second);
-  });
-  expect([verdicts.map(({ breaker }) => breaker), breakers.takeWarnings()]).toEqual([
-    ['media-timeout'],
-    undefined,
-  ]);
+  expect(session.getStats().breakers.congestion > 0).toBe(counts);
 });

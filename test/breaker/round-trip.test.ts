@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { RoundTripMeter } from '../../src/ledger/reports/round-trip.js';
+import { RoundTripMeter } from '../../src/path/round-trip.js';
 
 const sr = (ntpSeconds, ntpFraction = 0) => ({ type: 'sr', ntpSeconds, ntpFraction });
 const echo = (ntpSeconds) => ({ lastSr: ntpSeconds << 16, delaySinceLastSr: 0 });

@@ -3,7 +3,7 @@ import { alone, listener, pair, pli, talk } from '../calls/support.js';
 import { VIDEO } from '../support/call.js';
 import { fir, gather, messagesOf } from './support.js';
 
-it('a PLI or a FIR asks the encoder, but not a burst of them, nor a FIR that is repeated (RFC 5104 §4.3.1.1)', () => {
+it('a PLI or a FIR asks the encoder, but not a burst of them', () => {
   const { clock, session, hear } = alone({ ssrc: 7 });
   const video = session.addStream(VIDEO);
   const requests = gather(video, 'keyframe-request');
@@ -11,8 +11,7 @@ it('a PLI or a FIR asks the encoder, but not a burst of them, nor a FIR that is 
   for (const packets of [
     [pli(9, 7), pli(9, 7), fir(7, 1)],
     [pli(9, 8)],
-    [fir(7, 2)],
-    [fir(7, 2)],
+    [fir(7, 2), fir(7, 2)],
     [fir(7, 3)],
   ]) {
     hear(packets);
@@ -20,6 +19,23 @@ it('a PLI or a FIR asks the encoder, but not a burst of them, nor a FIR that is 
   }
   expect(requests.map(({ reason }) => reason)).toEqual(['pli', 'fir', 'fir']);
 });
+
+it.each([
+  [650, 1],
+  [750, 2],
+])(
+  'a FIR that is repeated after %i ms, with a round trip of 200, makes %i requests (RFC 5104 §3.5.1.1)',
+  (ms, count) => {
+    const { clock, a, b } = pair({ delayMs: 100 });
+    const video = a.addStream(VIDEO);
+    const requests = gather(video, 'keyframe-request');
+    for (const waitMs of [3000, ms, 200]) {
+      talk(clock, video, waitMs);
+      b.sendRtcp([fir(video.ssrc, 1)]);
+    }
+    expect(requests).toHaveLength(count);
+  },
+);
 
 it('every discard is followed by a request, and requests by a second', () => {
   const controller = { ...listener(), pacingBitsPerSecond: 200_000 };

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { EcnCounter } from '../../src/ecn/index.js';
-import { countsSince } from '../../src/ledger/reports/counter-account.js';
+import { EcnCounter } from '../../src/index.js';
 import { Ecn } from '../../src/marks.js';
+import { countsSince } from '../../src/path/remote-counters.js';
 
 describe('EcnCounter', () => {
   it.each([

@@ -6,7 +6,7 @@ import { observe } from '../../src/ecn/observation.js';
 import { PathJudge } from '../../src/ecn/path-judge.js';
 import { ReceiverView } from '../../src/ecn/receiver-view.js';
 import { Ecn } from '../../src/marks.js';
-import { ledgerWith, range } from '../ledger/support.js';
+import { pathWith, range } from '../path/support.js';
 
 const byMark = ({ plain = 0, ect1 = 0, ect0 = 0, ce = 0 } = {}) => [plain, ect1, ect0, ce];
 const seen = (sent, arrived, { inPhase = sent, late, duplicates = 0 } = {}) => ({
@@ -110,9 +110,9 @@ it('gives copies and earlier packets no credit as unmarked arrivals', () => {
 });
 
 it('takes for late no more packets than were sent with each mark before the run', () => {
-  const { stream, send } = ledgerWith(range(1, 10));
+  const { history, send } = pathWith(range(1, 10));
   for (const sequence of range(11, 20)) send(sequence, 0, Ecn.NotEct);
-  const lateOf = (late) => observe(stream, { from: 13, to: 20, late }, 0).late;
+  const lateOf = (late) => observe(history, { from: 13, to: 20, late }, 0).late;
   expect([lateOf(0), lateOf(5)]).toEqual([byMark(), byMark({ plain: 2, ect0: 5 })]);
 });
 
@@ -144,8 +144,8 @@ describe('a receiver', () => {
 
 describe('the marker', () => {
   const markerOf = (random, method = 'rtp') =>
-    new Marker({ method, ect: () => Ecn.Ect0, nonce: false, random: () => random, onChange() {} });
-  const marksAt = (marker, times) => times.map((now, index) => marker.mark(index, true, now));
+    new Marker({ method, nonce: false, random: () => random, onChange() {} });
+  const marksAt = (marker, times) => times.map((now, index) => marker.mark(index, Ecn.Ect0, now));
 
   it('probes every 200 ms at least, but never with its first packet or twice in a row for that', () => {
     expect(marksAt(markerOf(0.9), [0, 10, 20, 209, 210, 900, 910])).toEqual([0, 2, 0, 0, 2, 0, 2]);
@@ -191,7 +191,7 @@ describe("the nonce's map of excluded packets", () => {
   /** Each step is a block on ten ECT(0) packets, of which the first so many are excluded, and the counters. */
   function verdicts(steps) {
     const counters = { starts: 1, ce: 0, missing: 0 };
-    const checker = new NonceChecker(ledgerWith(range(1, 100)).stream, counters);
+    const checker = new NonceChecker(pathWith(range(1, 100)).history, counters);
     return steps.map(([end, count, counts]) => {
       Object.assign(counters, { covered: end, ...counts });
       const excluded = new Uint8Array(10).fill(1, 0, count);
@@ -246,7 +246,7 @@ describe("the nonce's map of excluded packets", () => {
   });
 
   it('is not judged by its sum where the log has let go', () => {
-    const checker = new NonceChecker(ledgerWith(range(1, 500), { keepMs: 0 }).stream, {});
+    const checker = new NonceChecker(pathWith(range(1, 500), { keepMs: 0 }).history, {});
     const block = { beginSequence: 1, excluded: new Uint8Array(10), initialSum: 0, resultingSum: 1 };
     expect(checker.check(block)).toBeUndefined();
   });

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { NonceRecorder } from '../../src/ecn/nonce-recorder.js';
-import { EcnCounter } from '../../src/ledger/received/counter.js';
 import { Ecn } from '../../src/marks.js';
+import { EcnCounter } from '../../src/standalone/ecn-counter.js';
 import { readNonceBlock, writeNonceBlock } from '../../src/wire/nonce-block.js';
 import { editCounters, FORMATS, failures, startEcnCall } from './support.js';
 
@@ -56,7 +56,7 @@ describe("the nonce's receiver", () => {
     const [counter, recorder] = [new EcnCounter(), new NonceRecorder(1, 200)];
     return {
       record: (sequence, ecn) =>
-        counter.record(sequence, ecn) === 'duplicate' || recorder.record(counter.sequences, ecn),
+        counter.record(sequence, ecn) === 'duplicate' || recorder.record(counter.numbering, ecn),
       report: (maxBytes = 500) => readNonceBlock(recorder.takeBlock(maxBytes)),
     };
   }

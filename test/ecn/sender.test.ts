@@ -2,34 +2,32 @@ import { describe, expect, it } from 'vitest';
 import { IceStart } from '../../src/ecn/ice-start.js';
 import { EcnSender } from '../../src/ecn/sender.js';
 import { Ecn } from '../../src/marks.js';
-import { ledgerWith, range, reportOf } from '../ledger/support.js';
+import { pathWith, range, reportOf } from '../path/support.js';
 
 /** Reporter n has the n-th CNAME. Every draw makes a probe, and leaves a packet marked while comparing. */
 function sender(options, names = ['a']) {
-  const { ledger, stream, send } = ledgerWith([]);
-  const ecn = new EcnSender(ledger, {
-    ...{ method: 'leap', ect: () => Ecn.Ect0, nonce: false, random: () => 0, onChange() {} },
-    ...{ multicast: false, expectsCcfb: false, reportIntervalMs: 1000 },
-    ...{ participants: () => names, cnameOf: (ssrc) => names[ssrc - 1], ...options },
+  const { path, history, send, read } = pathWith([], { reportGapMs: 2500 });
+  const ecn = new EcnSender(path, {
+    ...{ method: 'leap', nonce: false, random: () => 0, onChange() {} },
+    ...{ multicast: false, mayHaveMissed: () => false },
+    ...{ cnameOf: (ssrc) => names[ssrc - 1], ...options },
   });
-  ecn.onParticipantsChanged(0);
+  ecn.setParticipants([...names], 0);
   function sendSome(count, now = 0) {
-    for (const sequence of range(stream.packets + 1, stream.packets + count))
-      send(sequence, now, ecn.mark(stream, sequence, true, false, now));
+    for (const sequence of range(history.packets + 1, history.packets + count))
+      send(sequence, now, ecn.mark(history, sequence, Ecn.Ect0, now));
   }
-  const hear = (now, ...packets) => ecn.onReading(ledger.read(packets.flat(), now), 10, now);
-  const results = (now, reporter, sequences, fields) =>
-    ecn.onResults(
-      reporter,
-      sequences.map((sequence) => ({
-        ssrc: 7,
-        sequence,
-        index: sequence - 1,
-        status: 'received',
-        ...fields,
-      })),
-      now,
-    );
+  const hear = (now, ...packets) => ecn.onAcks(read(packets.flat(), now), false, now);
+  function results(now, marksFrom, sequences, fields) {
+    const results = sequences.map((sequence) => ({
+      ssrc: 7,
+      sequence,
+      index: sequence - 1,
+      status: 'received',
+      ...fields,
+    }));
+    ecn.onAcks(path.read([], [{ marksFrom, results }], now), false, now);
+  }
   return { ecn, marker: ecn.marker, sendSome, hear, results, names };
 }
 const EMPTY = (ssrc) => ({ type: 'rr', ssrc, reports: [] });
@@ -119,7 +117,7 @@ describe('unmarked packets are tried', () => {
     const { ecn, marker, sendSome, names } = sender({}, []);
     for (const now of [0, 4001, 4101]) sendSome(1, now);
     names.push('a');
-    ecn.onParticipantsChanged(5000);
+    ecn.setParticipants([...names], 5000);
     expect(marker.isComparing).toBe(true);
   });
 
@@ -165,9 +163,9 @@ describe('probing ends', () => {
   });
 
   it('and a whole interval after its members last changed', () => {
-    const { ecn, verify, statesOver } = probed({ multicast: true }, ['a', 'b']);
+    const { ecn, names, verify, statesOver } = probed({ multicast: true }, ['a', 'b']);
     statesOver(3);
-    ecn.onParticipantsChanged(1000);
+    ecn.setParticipants([...names], 1000);
     for (const ssrc of [1, 2]) verify(1000, ssrc);
     expect(statesOver(2)).toEqual(['probing', 'active']);
   });
@@ -200,35 +198,21 @@ it.each([
   const { ecn, marker, names } = sender({ multicast: true }, ['b', 'a']);
   ecn.fail('cleared', 0, culprit);
   names.pop();
-  ecn.onParticipantsChanged(100);
+  ecn.setParticipants([...names], 100);
   expect(marker.status.state).toBe(state);
-});
-
-it('foretells its mark until a report or feedback is overdue, and none that is drawn', () => {
-  const { ecn, marker, sendSome } = sender();
-  sendSome(1);
-  expect([900, 9000].map((at) => ecn.forecast(true, at))).toEqual(
-    [900, 4000].map((until) => ({ mark: Ecn.Ect0, until })),
-  );
-  marker.compare(true);
-  expect(ecn.forecast(true, 900)).toBeUndefined();
-  marker.probe();
-  expect(ecn.forecast(true, 900)).toBeUndefined();
-  ecn.fail('cleared', 0);
-  expect(ecn.forecast(true, 900)).toEqual({ mark: Ecn.NotEct, until: Infinity });
 });
 
 describe('STUN checks that get no answer', () => {
   /** Sends media every 100 ms for a minute, and gives the marks of the checks and when each request left. */
-  function checked({ rttMs = 0, hasProgress, mayHaveMissed } = {}) {
+  function checked({ rttMs = 0, hasProgress, mayHaveMissed = () => false } = {}) {
     const { ecn, marker } = sender({ method: 'ice', mayHaveMissed });
     const requests = [];
     let now = 0;
     const send = (_, mark) => requests.push({ mark, now });
-    const start = new IceStart(ecn, { ect: () => Ecn.Ect0, random: () => 0, send });
+    const start = new IceStart(ecn, { random: () => 0, send });
     for (; now < 60_000; now += 100) {
       start.advance(now);
-      start.sentMedia(rttMs, now);
+      start.sentMedia(Ecn.Ect0, rttMs, now);
       if (hasProgress) ecn.progress++;
     }
     return { checks: requests.filter((_, i) => i % 8 === 0), reason: marker.status.reason };

@@ -2,8 +2,8 @@ import { expect, it } from 'vitest';
 import { NonceChecker } from '../../src/ecn/nonce-checker.js';
 import { emptyObservation } from '../../src/ecn/observation.js';
 import { PathJudge } from '../../src/ecn/path-judge.js';
-import { EcnCounter } from '../../src/ledger/received/counter.js';
 import { Ecn } from '../../src/marks.js';
+import { EcnCounter } from '../../src/standalone/ecn-counter.js';
 
 it('a single missing packet is a gap, which is owed feedback (RFC 6679 §7.3.2)', () => {
   const counter = new EcnCounter();

@@ -2,36 +2,38 @@ import { describe, expect, it } from 'vitest';
 import { DropTest } from '../../src/ecn/drop-test.js';
 import { emptyObservation } from '../../src/ecn/observation.js';
 import { ReceiverView } from '../../src/ecn/receiver-view.js';
-import { SilenceWatch } from '../../src/ecn/silence-watch.js';
 import { Ecn } from '../../src/marks.js';
+import { alone, VOICE } from '../calls/support.js';
+import { reportOf } from '../path/support.js';
 
 describe('silence while we send', () => {
-  /** Sends every 10 ms, and gives the first time at which the silence counts. */
-  function firstSilentAt(watch, from, isOverdue = false) {
-    let now = from;
-    while (!watch.isSilent(isOverdue, now)) now += 10;
-    return now;
+  /** Sends every 10 ms in these spans, and gives the time of the first packet that is unmarked to find out why. */
+  function firstUnmarkedAt(reportIntervalMs, resumesAt) {
+    const { clock, session, rtp, hear } = alone({
+      ssrc: 7,
+      reportIntervalMs,
+      feedback: 'none',
+      ecn: { method: 'leap' },
+    });
+    const stream = session.addStream({ ...VOICE, firstSequence: 1 });
+    const send = () => stream.send(Buffer.alloc(10), { timestamp: 0 }) && rtp.at(-1).ecn;
+    if (resumesAt) {
+      send();
+      clock.advance(1000);
+      hear(reportOf(1, {}, { ect0: 1 }));
+      clock.advance(resumesAt - 1000);
+    }
+    while (send()) clock.advance(10);
+    return clock.now();
   }
 
   it.each([
-    ['four seconds before the first report', 1000, 4110],
-    ['one and a half agreed intervals and a second, if that is longer', 4000, 7110],
-  ])('counts 100 ms after %s', (_, intervalMs, at) => {
-    expect(firstSilentAt(new SilenceWatch(intervalMs), 0)).toBe(at);
-  });
-
-  it('counts 100 ms after per-packet feedback is overdue', () => {
-    expect(firstSilentAt(new SilenceWatch(1000), 1000, true)).toBe(1100);
-  });
-
-  it.each([
-    ['from the last report', 5000, 8110],
-    ['afresh after a pause of over five seconds', 5010, 12_120],
-  ])('is given seven seconds %s', (_, resumesAt, at) => {
-    const watch = new SilenceWatch(1000);
-    watch.isSilent(false, 0);
-    watch.heard(1000);
-    expect(firstSilentAt(watch, resumesAt)).toBe(at);
+    ['four seconds before the first report', 1000, 0, 4110],
+    ['one and a half agreed intervals and a second, if that is longer', 4000, 0, 7110],
+    ['seven seconds from the last report', 1000, 5000, 8110],
+    ['seven seconds afresh, after a pause of over five', 1000, 5010, 12_120],
+  ])('counts 100 ms after %s', (_, intervalMs, resumesAt, at) => {
+    expect(firstUnmarkedAt(intervalMs, resumesAt)).toBe(at);
   });
 });
 

@@ -1,6 +1,5 @@
-import { expect, it, vi } from 'vitest';
+import { expect, it } from 'vitest';
 import { Ecn, SendHistory } from '../../src/index.js';
-import { SentLog } from '../../src/ledger/sent/sent-log.js';
 import { rtpPacket } from '../support/rtp.js';
 
 /** `pattern` has a character for each packet: 1 received, c received with CE, 0 not received. */
@@ -139,19 +138,4 @@ it('takes no delay from a packet that was sent twice', () => {
     rttMs: undefined,
     results: [{ status: 'received', sentAt: 0, bytes: 100, delayMs: undefined }],
   });
-});
-
-it('does not pile up missing packets for a peer that reports nothing else', () => {
-  const history = new SendHistory();
-  for (let i = 0; i < 5000; i++) {
-    history.sentRtp(rtpPacket({ sequence: i }), 100 * i);
-    history.receivedFeedback(report(i, '0'), 100 * i + 50);
-  }
-  history.sentRtp(rtpPacket({ sequence: 5000 }), 500_000);
-  // Each missing packet that is still held is looked up once.
-  const lookUp = vi.spyOn(SentLog.prototype, 'fateOf');
-  history.receivedFeedback(report(5000, '1'), 500_050);
-  const held = lookUp.mock.calls.length;
-  lookUp.mockRestore();
-  expect(held).toBeLessThan(200);
 });

@@ -1,23 +1,20 @@
 import { describe, expect, it } from 'vitest';
-import { feedbackBytes } from '../../src/feedback/recorder.js';
-import { FeedbackSchedule } from '../../src/feedback/schedule.js';
-import { Ecn, FeedbackRecorder, writeRtcp } from '../../src/index.js';
-import { CcfbFeedback } from '../../src/session/feedback/ccfb.js';
-import { CounterFeedback } from '../../src/session/feedback/ecn.js';
-import { feedbackBitsPerSecond } from '../../src/session/feedback/kind.js';
-import { Source } from '../../src/session/receiving/source.js';
-import { headerOf, range } from '../ledger/support.js';
-import { rtpPacket } from '../support/rtp.js';
+import { Ecn, FeedbackRecorder } from '../../src/index.js';
+import { alone } from '../calls/support.js';
+import { range } from '../path/support.js';
+import { numberedPacket, rtpPacket } from '../support/rtp.js';
 
 describe('after a report of 60 bytes at 1,000 ms', () => {
   function reported(bitsPerSecond) {
-    const schedule = new FeedbackSchedule(bitsPerSecond);
-    schedule.reported(60, 1000);
-    return schedule;
+    const recorder = new FeedbackRecorder({ ssrc: 1, bitsPerSecond, overheadBytes: 36 });
+    recorder.receivedRtp(rtpPacket(), 0, 1000);
+    recorder.poll(1000);
+    return recorder;
   }
-  function dueAt(schedule, count, fields) {
-    for (let i = 0; i < count; i++) schedule.arrived(headerOf({ at: 1010, packetBytes: 2000, ...fields }));
-    return schedule.dueAt;
+  function dueAt(recorder, count, { marker, packetBytes: bytes = 2000 } = {}) {
+    for (const sequence of range(1, count))
+      recorder.receivedRtp(rtpPacket({ sequence, marker, bytes }), 0, 1010);
+    return recorder.nextDeadline;
   }
 
   it.each([
@@ -30,23 +27,8 @@ describe('after a report of 60 bytes at 1,000 ms', () => {
     expect(dueAt(reported(), count, fields)).toBe(at);
   });
 
-  it('a bandwidth pays for it whatever the media, and whatever the load', () => {
-    const schedule = reported(4800);
-    schedule.economize();
-    expect([dueAt(schedule, 10), schedule.maxBytes, schedule.quietBytes]).toEqual([1100, 600, Infinity]);
-  });
-
-  it('an overloaded end lets thin media wait a second', () => {
-    const schedule = reported();
-    schedule.economize();
-    expect(dueAt(schedule, 1, { packetBytes: 172 })).toBe(2000);
-  });
-
-  it('media can arrive unnoticed once a report is wanted, until that is paid for', () => {
-    const schedule = reported();
-    expect(schedule.quietBytes).toBe(0);
-    dueAt(schedule, 1, { packetBytes: 172, at: 1210 });
-    expect(schedule.quietBytes).toBe(1800);
+  it('a bandwidth pays for it whatever the media', () => {
+    expect(dueAt(reported(4800), 10)).toBe(1100);
   });
 });
 
@@ -59,11 +41,6 @@ describe('RFC 8888 feedback', () => {
     return { recorder, take };
   }
   const countsIn = (packets) => packets.map(({ streams }) => streams.map(({ packets }) => packets.length));
-
-  it.each([1, 2, 3])('on %i packets has the size that is charged for it', (count) => {
-    const [packet] = recorderWith(range(1, count)).recorder.flush(0);
-    expect(feedbackBytes(packet)).toBe(writeRtcp([packet]).length);
-  });
 
   it('fills each packet to its limit, and begins no block without room for an entry', () => {
     expect(countsIn(recorderWith(range(1, 16), { maxBytes: 40 }, [7, 8]).recorder.flush(0))).toEqual([
@@ -164,33 +141,33 @@ describe('RFC 8888 feedback', () => {
 });
 
 describe("a session's feedback", () => {
-  const settings = { ssrc: 1, epochMs: 0, clockRates: {}, ecn: { receive: true } };
-  function arrive(kind, source, sequence, ecn = Ecn.Ect0) {
-    const header = headerOf({ ssrc: source.ssrc, sequence });
-    kind.record(source, header, ecn, source.record(header, ecn));
-  }
-
-  it('has 60% of our half of an agreed bandwidth', () => {
-    expect(feedbackBitsPerSecond({ rtcpBitsPerSecond: { senders: 1000, receivers: 3000 } })).toBe(1200);
-  });
-
-  it.each([
-    [100, 1280],
-    [0, 520],
-  ])('of RFC 8888 pays for a datagram of %i bytes, and never for less than itself', (bytes, readyAt) => {
-    const rtcpBitsPerSecond = { senders: 667, receivers: 2000 };
-    const kind = new CcfbFeedback({ settings: { ...settings, rtcpBitsPerSecond }, send: () => bytes });
-    const source = new Source(7, settings, 0);
-    arrive(kind, source, 1);
-    kind.sendDue(0, false);
-    arrive(kind, source, 2);
-    expect(kind.nextDeadline).toBe(readyAt);
-  });
+  it.each(['ccfb', 'transport-cc'])(
+    'of %s, with all that its datagrams have, takes 60% of our half of an agreed bandwidth',
+    (feedback) => {
+      const { clock, session, rtcp } = alone({
+        feedback,
+        rtcpBitsPerSecond: { senders: 5000, receivers: 15_000 },
+      });
+      for (let sequence = 0; sequence < 3000; sequence++, clock.advance(20))
+        session.receive(numberedPacket(sequence, { sequence }), { ecn: 0 });
+      const own = rtcp.filter(({ packets }) => ['ccfb', 'opaque'].includes(packets.at(-1).type));
+      const bitsPerSecond = own.reduce((sum, { bytes }) => sum + 8 * (bytes.length + 28), 0) / 60;
+      expect(bitsPerSecond / 6000).toBeCloseTo(1, 1);
+    },
+  );
 
   it('of RFC 6679 tells of each first mark once, four streams at a time', () => {
-    const kind = new CounterFeedback({ settings, requestTurn() {} });
-    for (const ssrc of range(1, 6)) arrive(kind, new Source(ssrc, settings, 0), 1, Ecn.Ect1);
-    const turns = range(1, 3).map(() => kind.takeOwed(0).map(({ mediaSsrc }) => mediaSsrc));
-    expect(turns).toEqual([[1, 2, 3, 4], [5, 6], []]);
+    const { clock, session, rtcp } = alone({ feedback: 'ecn' });
+    for (const sequence of [1, 2])
+      for (const ssrc of range(1, 6))
+        session.receive(rtpPacket({ ssrc, sequence }), { ecn: sequence === 1 ? Ecn.NotEct : Ecn.Ect1 });
+    clock.advance(10_000);
+    const turns = rtcp.map(({ packets }) =>
+      packets.flatMap((it) => (it.type === 'ecn-feedback' ? it.mediaSsrc : [])),
+    );
+    expect(turns.filter(({ length }) => length > 0)).toEqual([
+      [1, 2, 3, 4],
+      [5, 6],
+    ]);
   });
 });

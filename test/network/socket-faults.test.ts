@@ -7,7 +7,7 @@ import { describeWith } from '../support/prerequisite.js';
 
 const prelude = `
   const host = process.env.LOOPBACK ?? '127.0.0.1';
-  const open = () => require('./dist/socket/batch-socket.js').createBatchSocket({ address: host });
+  const open = () => require('./dist/index.js').createBatchSocket({ address: host });
   const [from, to, seen] = [open().unref(), open().unref(), []];
   const peer = from.peer(to.address().port, host);
   const burst = (count) => { for (let i = 0; i < count; i++) from.send(Buffer.of(i), peer, 1); from.flush(); };

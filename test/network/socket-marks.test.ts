@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { expect, it, onTestFinished } from 'vitest';
-import { createSocket } from '../../src/socket/create-socket.js';
+import { createSocket } from '../../src/socket/dgram/socket.js';
 import { closedAfterTest } from '../socket/support.js';
 import { describeWith, hasCommand } from '../support/prerequisite.js';
 

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { describe, expect, it } from 'vitest';
 import { RECEIVE_SLOT_BYTES } from '../../src/addon/socket.js';
-import { createSocket } from '../../src/socket/create-socket.js';
+import { createSocket } from '../../src/socket/dgram/socket.js';
 import { batchSocket, bound, collect } from '../socket/support.js';
 import { describeWith } from '../support/prerequisite.js';
 

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { EcnCheck } from '../../src/ecn/ice-check.js';
 import { Ecn } from '../../src/marks.js';
-import { createBatchSocket } from '../../src/socket/batch-socket.js';
+import { createBatchSocket } from '../../src/socket/batch/socket.js';
 import { classify } from '../../src/wire/demux.js';
 import { rtp } from '../inspect/capture-files.js';
 import { run, startReceiver } from '../inspect/command.js';

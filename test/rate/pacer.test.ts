@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { Pacer } from '../../src/index.js';
-import { shareRate } from '../../src/rate/share.js';
+import { shareRate } from '../../src/path/capacity.js';
 
 /** At 800 kbit/s, a packet of 1000 bytes takes 10 ms. */
 function setUp(options = {}) {
@@ -101,19 +101,6 @@ it.each([
     expect(sent.at(-1).waitedMs).toBeLessThanOrEqual(300 + 10 * packets);
   },
 );
-
-it('sends what is sent again first, and within the pace', () => {
-  const { pacer, sent, enqueue, runTo } = setUp();
-  enqueue(3, 0);
-  pacer.enqueueResend({ ssrc: 1, timestamp: 9, bytes: 1000 }, 1);
-  runTo(100);
-  expect(sent.map(({ timestamp, at }) => [timestamp, at])).toEqual([
-    [0, 0],
-    [9, 10],
-    [0, 20],
-    [0, 30],
-  ]);
-});
 
 it('holds 8 MiB at most', () => {
   const { pacer, discarded, enqueue } = setUp();

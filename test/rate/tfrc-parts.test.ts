@@ -1,8 +1,9 @@
 import { describe, expect, it, vi } from 'vitest';
+import { AvpccReader } from '../../src/feedback/avpcc-reader.js';
 import { AllowedRate } from '../../src/rate/tfrc/allowed-rate.js';
-import { AvpccReceiver } from '../../src/rate/tfrc/avpcc-receiver.js';
-import { AvpccSender } from '../../src/rate/tfrc/avpcc-sender.js';
+import { LossEvents } from '../../src/rate/tfrc/loss-events.js';
 import { LossHistory } from '../../src/rate/tfrc/loss-history.js';
+import { pathWith } from '../path/support.js';
 import { rtpPacket } from '../support/rtp.js';
 import { tcpRate } from './equation.js';
 
@@ -138,7 +139,7 @@ describe('the allowed rate (RFC 5348 §4)', () => {
 
 describe('the RTP/AVPCC receiver (RFC 5348 §6)', () => {
   function setUp() {
-    const receiver = new AvpccReceiver(false);
+    const receiver = new LossEvents(false);
     const record = (sequence, at, ecn = 2) =>
       receiver.record({ sendTimeUs: 1000 * sequence, rttUs: 100_000 }, { extended: sequence }, 1000, ecn, at);
     const fields = (now) =>
@@ -182,10 +183,10 @@ describe('the RTP/AVPCC receiver (RFC 5348 §6)', () => {
 
 it('the RTP/AVPCC sender takes a report once, on a path shorter than a millisecond too', () => {
   const tfrc = { rttMs: 0, onReport: vi.fn() };
-  const sender = new AvpccSender(tfrc);
+  const sender = new AvpccReader(tfrc);
   const sendTime = sender.stamp(rtpPacket(), 100).toString('hex', 12, 16);
   for (const now of [100.2, 100.4]) {
-    sender.onReport(sendTime.padEnd(32, '0'), now);
+    sender.read([{ reports: [{ ssrc: 7 }], extension: sendTime.padEnd(32, '0') }], pathWith([1]).path, now);
     sender.stamp(rtpPacket(), now + 0.1);
   }
   expect(tfrc.onReport).toHaveBeenCalledOnce();

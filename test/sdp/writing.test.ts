@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { answerEcn, Ecn, offerEcn } from '../../src/index.js';
-import { systemEcnMode } from '../../src/socket/capability.js';
+import { systemEcnMode } from '../../src/socket/native/capability.js';
 import { added, failureOf, GROUP, negotiate, PLAIN, sdp, VIDEO } from './support.js';
 
 const mode = 'setread';

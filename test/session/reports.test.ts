@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { Ecn, parseRtcp, Session, writeRtcp } from '../../src/index.js';
-import { ReportTimer } from '../../src/session/reports/report-timer.js';
+import { ReportTimer } from '../../src/session/report-timer.js';
 import { startVideoSource, VirtualClock } from '../../src/testing/index.js';
 import { collect, startCall, VIDEO } from '../support/call.js';
 import { rtpPacket } from '../support/rtp.js';

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { describe, expect, it } from 'vitest';
-import { ArrivalClock } from '../../src/socket/arrival-clock.js';
+import { PreciseTimer } from '../../src/driver/precise-timer.js';
+import { ArrivalClock } from '../../src/socket/native/arrival-clock.js';
 import { PEER_CACHE_SIZE } from '../../src/socket/peer.js';
-import { PreciseTimer } from '../../src/socket/precise-timer.js';
 import { batchSocket, collect } from './support.js';
 
 const peerOf = (from, to, host = '127.0.0.1') => from.peer(to.address().port, host);

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { BlockList } from 'node:net';
 import { expect, it } from 'vitest';
-import { createSocket } from '../../src/socket/create-socket.js';
+import { createSocket } from '../../src/socket/dgram/socket.js';
 import { bound } from './support.js';
 
 // Node 20's dgram has no block lists. What is expected here is what later versions document.

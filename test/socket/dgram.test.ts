@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import dgram from 'node:dgram';
 import { once } from 'node:events';
 import { describe, expect, it } from 'vitest';
-import { createSocket } from '../../src/socket/create-socket.js';
+import { createSocket } from '../../src/socket/dgram/socket.js';
 import { asIfOnBun, bound, closedAfterTest } from './support.js';
 
 const HOST = '127.0.0.1';

@@ -3,9 +3,9 @@ import { once } from 'node:events';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { addon } from '../../src/addon/index.js';
-import * as addressText from '../../src/socket/address-text.js';
+import { PreciseTimer } from '../../src/driver/precise-timer.js';
+import * as addressText from '../../src/socket/fallback/address-text.js';
 import { createSocket } from '../../src/socket/index.js';
-import { PreciseTimer } from '../../src/socket/precise-timer.js';
 import { asIfOnBun, batchSocket, bound, collect } from './support.js';
 
 const coded = (code) => expect.objectContaining({ code });

@@ -5,12 +5,12 @@ import { expect, it } from 'vitest';
 
 const prelude = `
   const load = (name) => require(${JSON.stringify(resolve('dist'))} + '/' + name + '.js');
-  const open = () => load('socket/batch-socket').createBatchSocket({ address: '127.0.0.1' });
+  const open = () => load('index').createBatchSocket({ address: '127.0.0.1' });
   const ping = (from, port) => from.send(Buffer.alloc(1), from.peer(port, '127.0.0.1'));
 `;
 const busyWorker = `${prelude}
   const socket = open();
-  new (load('socket/precise-timer').PreciseTimer)(() => {}).arm(1e6);
+  new (load('driver/precise-timer').PreciseTimer)(() => {}).arm(1e6);
   socket.on('batch', () => { require('worker_threads').parentPort.postMessage(0); for (;;) ping(open.idle ??= open(), socket.address().port); });
   ping(socket, socket.address().port);`;
 
@@ -48,7 +48,7 @@ it.each([
   [
     "loses no datagram to a listener's exception",
     `process.on('uncaughtException', (error) => console.log(error.message));
-     const socket = load('socket/create-socket').createSocket('udp4', (message) => {
+     const socket = load('index').createSocket('udp4', (message) => {
        if (message == 'c') socket.close();
        throw new Error(message);
      });
@@ -92,7 +92,7 @@ it.each([
   [
     'goes on after a tick that follows a listener has thrown',
     `process.on('uncaughtException', (error) => console.log(error.message));
-     const socket = load('socket/create-socket').createSocket('udp4', (message) => {
+     const socket = load('index').createSocket('udp4', (message) => {
        if (message == 'b') socket.close();
        process.nextTick(() => { throw new Error(message); });
      });
@@ -139,7 +139,7 @@ it.each([
      process.env.npm_config_arch = 'none';
      const socket = open().on('batch', ({ count }) => { console.log(count); socket.close(); });
      ping(socket, socket.address().port);
-     console.log(load('socket/capability').systemEcnMode());`,
+     console.log(load('socket/native/capability').systemEcnMode());`,
     'undefined\n1',
   ],
   [

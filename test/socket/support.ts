@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { onTestFinished } from 'vitest';
-import { createBatchSocket } from '../../src/socket/batch-socket.js';
+import { createBatchSocket } from '../../src/socket/batch/socket.js';
 
 export function batchSocket(options = {}) {
   const socket = createBatchSocket({ address: '127.0.0.1', recvBufferSize: 1 << 21, ...options });

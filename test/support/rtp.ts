@@ -15,3 +15,11 @@ export function rtpPacket({
   packet.writeUInt32BE(ssrc, 8);
   return packet;
 }
+
+/** With transport-cc's number in a one-byte header extension of id 3 (RFC 8285 §4.2). */
+export function numberedPacket(number, fields) {
+  const packet = rtpPacket(fields);
+  packet[0] |= 0x10;
+  packet.set([0xbe, 0xde, 0, 1, 0x31, (number >> 8) & 0xff, number & 0xff], 12);
+  return packet;
+}

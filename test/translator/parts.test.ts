@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { ScaledCounts } from '../../src/ecn/translator/scaled-counts.js';
 import { SequenceMap } from '../../src/ecn/translator/sequence-map.js';
 import { ReportRescaler } from '../../src/index.js';
-import { blockOf, NO_COUNTS, range } from '../ledger/support.js';
+import { blockOf, NO_COUNTS, range } from '../path/support.js';
 
 describe('the map of sequence numbers', () => {
   function mapOf(...pairs) {

@@ -1,4 +1,4 @@
-import { streamReports } from '../../ledger/reports/stream-reports.js';
+import { streamReports } from '../../path/stream-reports.js';
 import { parseRtcp } from '../../wire/rtcp/index.js';
 import { uint32At } from '../../wire/rtp.js';
 import type { Datagram } from '../layers/datagram.js';

@@ -1,5 +1,4 @@
-import { NEARBY } from '../../ledger/received/received-sequence.js';
-import { difference16 } from '../../wire/serial.js';
+import { difference16, NEARBY } from '../../wire/serial.js';
 import type { Point } from '../layers/point.js';
 import { type CapturedPacket, MAX_USUAL_BYTES } from '../stream/captured-packet.js';
 import { CapturedStream, type StreamSetting } from '../stream/captured-stream.js';
@@ -147,6 +146,6 @@ export class Sightings {
       seenBy[slot] = index;
     }
     this.journey.record(stream, packet);
-    if (view === this.#views[0]) this.path.sentRtp(packet, stream.counter.sequences);
+    if (view === this.#views[0]) this.path.sentRtp(packet, stream.counter.numbering);
   }
 }

@@ -1,6 +1,6 @@
 import type { BreakerVerdict } from '../../breaker/types.js';
 import type { Session } from '../../driver/session.js';
-import { streamReports } from '../../ledger/reports/stream-reports.js';
+import { streamReports } from '../../path/stream-reports.js';
 import type { Clock } from '../../session/clock.js';
 import type { OutboundStats } from '../../session/statistics.js';
 import type { RtcpPacket } from '../../wire/rtcp/types.js';

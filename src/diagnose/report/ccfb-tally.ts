@@ -1,4 +1,4 @@
-import { SequenceRing } from '../../ledger/sequence-ring.js';
+import { SequenceRing } from '../../collections/sequence-ring.js';
 import { Ecn } from '../../marks.js';
 import type { CongestionFeedback } from '../../wire/rtcp/types.js';
 import { extendNear } from '../../wire/serial.js';

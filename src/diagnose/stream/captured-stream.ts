@@ -1,5 +1,5 @@
-import { EcnCounter } from '../../ledger/received/counter.js';
-import type { StreamReport } from '../../ledger/reports/stream-reports.js';
+import type { StreamReport } from '../../path/stream-reports.js';
+import { EcnCounter } from '../../standalone/ecn-counter.js';
 import type { CongestionFeedback } from '../../wire/rtcp/types.js';
 import { difference16 } from '../../wire/serial.js';
 import type { Timeline } from '../report/timeline.js';
@@ -73,7 +73,7 @@ export class CapturedStream {
     const lostBefore = counter.lost;
     const arrival = counter.record(packet.sequence, packet.ecn, packet);
     const lost = counter.lost - lostBefore;
-    if (counter.sequences.isAfterBreak) this.audit.restart();
+    if (counter.numbering.isAfterBreak) this.audit.restart();
     this.audit.record(packet);
     this.#bytes += packet.packetBytes;
     if (at < this.#firstAt) this.#firstAt = at;

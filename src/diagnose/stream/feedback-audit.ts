@@ -1,4 +1,4 @@
-import { SequenceRing } from '../../ledger/sequence-ring.js';
+import { SequenceRing } from '../../collections/sequence-ring.js';
 import { Ecn } from '../../marks.js';
 import { OFFSET_OVER_RANGE, OFFSETS_PER_MS } from '../../wire/rtcp/ccfb.js';
 import type { CongestionFeedback, EcnCounts } from '../../wire/rtcp/types.js';

@@ -1,15 +1,16 @@
 import { Breakers } from '../../breaker/breakers.js';
 import { settingsFrom } from '../../breaker/settings.js';
 import type { BreakerVerdict, UsabilityLimits } from '../../breaker/types.js';
-import { Ledger } from '../../ledger/ledger.js';
-import type { ReceivedSequence } from '../../ledger/received/received-sequence.js';
-import { asHeard } from '../../ledger/reports/heard-rtcp.js';
-import { RoundTripMeter } from '../../ledger/reports/round-trip.js';
+import { SsrcMap } from '../../collections/ssrc-map.js';
+import { Path as SendersPath } from '../../path/path.js';
+import { RoundTripMeter } from '../../path/round-trip.js';
+import { ObservedStream } from '../../standalone/observed-stream.js';
+import type { RxNumbering } from '../../stream/rx-numbering.js';
 import type { RtcpPacket } from '../../wire/rtcp/types.js';
 import { type Flow, reverseFlow, sourceAddress } from '../layers/flow.js';
 import type { CapturedPacket } from './captured-packet.js';
 
-/** As many as one ledger keeps. */
+/** As many as a sender's path keeps. */
 export const MAX_STREAMS_PER_PATH = 1024;
 
 /** 'cut': by the snap length. */
@@ -33,7 +34,8 @@ export class Path {
   /** Whether the capture has anything from the receiver. Without that, its silence proves nothing. */
   isHeardBack = false;
 
-  readonly #ledger = new Ledger({ marginMs: 0, keepMs: 0 });
+  readonly #sent = new SendersPath({ marginMs: 0, keepMs: 0 });
+  readonly #streams = new SsrcMap<ObservedStream>();
   readonly #breakers: Breakers;
   /** No later than their next deadline. */
   #pollAt = Infinity;
@@ -46,32 +48,37 @@ export class Path {
     this.source = { address: sourceAddress(flow), port: flow.sourcePort };
     this.destination = { address: sourceAddress(reverseFlow(flow)), port: flow.destinationPort };
     this.rtcpSeen = opposite?.rtcpSeen ?? new Set();
-    this.#breakers = new Breakers(settingsFrom({ observeOnly: true, usability }));
+    this.#breakers = new Breakers(settingsFrom({ observeOnly: true, usability }), this.#sent, this.#streams);
   }
 
-  /** `sequences` has just placed the packet. */
-  sentRtp(captured: CapturedPacket, sequences: ReceivedSequence): void {
+  /** `numbering` has just placed the packet. */
+  sentRtp(captured: CapturedPacket, numbering: RxNumbering): void {
     this.#advance(captured.at);
     const packet = captured.at < this.#now ? Object.assign(captured.copy(), { at: this.#now }) : captured;
-    const account =
-      this.#ledger.streams.forPacket(packet) ??
-      this.#breakers.watch(this.#ledger.open(packet.ssrc), {}).account;
-    account.sight(packet, sequences);
-    if (this.#breakers.sent(packet)) this.#pollAt = this.#breakers.nextDeadline;
+    let stream = this.#streams.forPacket(packet);
+    if (!stream) {
+      stream = new ObservedStream(this.#sent, packet.ssrc);
+      this.#streams.set(packet.ssrc, stream);
+    }
+    const departure = stream.observe(packet, numbering);
+    this.#breakers.rtcpTimeout.sending(departure);
+    this.#sent.depart(departure);
+    stream.history.assumeSent(departure);
+    if (this.#pollAt === Infinity) this.#pollAt = this.#breakers.rtcpTimeout.deadline;
   }
 
   sentRtcp(packets: readonly RtcpPacket[], at: number): void {
     this.#advance(at);
     this.roundTrips.sent(packets, at);
-    this.#ledger.roundTrips.sent(packets, this.#now);
+    this.#sent.roundTrips.sent(packets, this.#now);
   }
 
   receivedRtcp(packets: readonly RtcpPacket[], at: number): void {
     this.isHeardBack = true;
     this.#advance(at);
-    this.#note(this.#breakers.judge(this.#ledger.read(packets.map(asHeard), this.#now), this.#now));
-    this.#ledger.forgetLeavers(packets);
-    this.#pollAt = this.#breakers.nextDeadline;
+    this.#note(this.#breakers.judge(this.#sent.read(packets, [], this.#now), this.#now)?.verdicts ?? []);
+    this.#sent.forgetLeavers(packets);
+    this.#pollAt = this.#breakers.rtcpTimeout.deadline;
   }
 
   /** The sender could read what we cannot, so the silence around it proves nothing. */
@@ -87,9 +94,9 @@ export class Path {
   }
 
   #poll(at: number): void {
-    const deadline = this.#breakers.nextDeadline;
-    if (deadline <= at) this.#note(this.#breakers.poll(Math.max(deadline, this.#now)));
-    this.#pollAt = this.#breakers.nextDeadline;
+    const deadline = this.#breakers.rtcpTimeout.deadline;
+    if (deadline <= at) this.#note(this.#breakers.poll(Math.max(deadline, this.#now)).verdicts);
+    this.#pollAt = this.#breakers.rtcpTimeout.deadline;
   }
 
   #note(verdicts: readonly BreakerVerdict[]): void {

@@ -1,4 +1,4 @@
-import type { StreamReport } from '../../ledger/reports/stream-reports.js';
+import type { StreamReport } from '../../path/stream-reports.js';
 import type { CongestionFeedback } from '../../wire/rtcp/types.js';
 import type { Timeline } from '../report/timeline.js';
 import type { FeedbackAudit } from './feedback-audit.js';

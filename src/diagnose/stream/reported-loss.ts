@@ -1,4 +1,4 @@
-import type { StreamReport } from '../../ledger/reports/stream-reports.js';
+import type { StreamReport } from '../../path/stream-reports.js';
 import { difference32 } from '../../wire/serial.js';
 
 const MAX_REPORTERS = 16;

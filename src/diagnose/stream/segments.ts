@@ -1,6 +1,5 @@
-import { NEARBY } from '../../ledger/received/received-sequence.js';
 import { RTP_HEADER_BYTES } from '../../wire/rtp.js';
-import { difference16 } from '../../wire/serial.js';
+import { difference16, NEARBY } from '../../wire/serial.js';
 import type { Datagram } from '../layers/datagram.js';
 
 const SSRC_AT = 8;

@@ -1,4 +1,4 @@
-import { JitterMeter } from '../../ledger/received/jitter.js';
+import { JitterMeter } from '../../stream/jitter.js';
 import { defaultClockRate } from '../../wire/clock-rates.js';
 import type { CapturedPacket } from './captured-packet.js';
 import { ClockEstimate, USUAL_CLOCK_RATES } from './clock-estimate.js';

@@ -1,6 +1,6 @@
 import { isIPv6 } from 'node:net';
 import { isGroup } from '../../socket/peer.js';
-import { openPort, type UdpSession } from './port.js';
+import { Port, type UdpSession } from './port.js';
 import type { PortOptions } from './port-sockets.js';
 import type { UdpSessionOptions } from './udp-session.js';
 
@@ -26,9 +26,9 @@ export function createSession(all: CreateSessionOptions = {}): UdpSession {
   const address = isIPv6(options.remote?.address ?? '') ? '::' : '0.0.0.0';
   // Every socket of a group's port gets all of its datagrams, so there reuseAddr does the same, for a pair too.
   const reusePort = local?.reusePort && !isGroup(options.remote?.address ?? '');
-  const port = openPort({ address, ...defaultPorts(all), ...local, reusePort });
+  const port = new Port({ address, ...defaultPorts(all), ...local, reusePort }, true);
   try {
-    return port.createSession(options).once('close', () => port.close());
+    return port.createSession(options);
   } catch (error) {
     port.close();
     throw error;

@@ -1,4 +1,4 @@
-import type { BatchSocket } from '../../socket/batch-socket.js';
+import type { BatchSocket } from '../../socket/batch/socket.js';
 import { splitZone } from './zones.js';
 
 export interface GroupOptions {

@@ -1,5 +1,5 @@
 import type { Ecn } from '../../marks.js';
-import type { BatchSocket, Peer } from '../../socket/batch-socket.js';
+import type { BatchSocket, Peer } from '../../socket/batch/socket.js';
 
 /** A peer has left its address when it has missed this many of its usual packets there, and for this long. */
 const MISSED_PACKETS = 3;

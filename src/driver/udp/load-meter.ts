@@ -1,4 +1,4 @@
-import type { OwnLoad } from '../../session/events.js';
+import type { OwnLoad } from '../../session/transport.js';
 import { busyShare } from '../busy-meter.js';
 
 /** A datagram that has waited this long in the kernel shows that we are behind. */

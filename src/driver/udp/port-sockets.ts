@@ -1,6 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import { invalidArgument } from '../../errors.js';
-import { type BatchSocket, createBatchSocket } from '../../socket/batch-socket.js';
+import { type BatchSocket, createBatchSocket } from '../../socket/batch/socket.js';
 import { checkDscp } from '../../socket/tos.js';
 import { MAX_PORT } from '../../socket/validate.js';
 import { GroupMembership, type GroupOptions } from './group-membership.js';

@@ -3,11 +3,12 @@ import { type AddressInfo, isIP } from 'node:net';
 import { checkBytes, checkInteger, checkOneOf, codedError, invalidArgument } from '../../errors.js';
 import { Ecn, type EcnMode } from '../../marks.js';
 import type { ArrivalInfo } from '../../session/events.js';
-import type { BatchSocket, BatchSocketError, Peer } from '../../socket/batch-socket.js';
+import type { BatchSocket, BatchSocketError, Peer } from '../../socket/batch/socket.js';
 import { isGroup } from '../../socket/peer.js';
 import type { DatagramKind } from '../../wire/demux.js';
 import { systemClock } from '../system-clock.js';
 import { throwLater } from '../throw-later.js';
+import { Call } from './call.js';
 import { Dispatcher } from './dispatcher.js';
 import { noteLeftovers } from './leftovers.js';
 import type { Leg } from './leg.js';
@@ -39,36 +40,38 @@ export interface PortStats {
 /** A session on a UDP port, as `createSession` returns it. */
 export type UdpSession = RoutedSession<Port>;
 
-function leave(session: UdpSession, rtp: Leg | undefined, signalled: Endpoints | undefined): void {
-  if (rtp?.wasHeard) noteLeftovers(rtp.peer, session.sourceSsrcs, signalled?.rtp, systemClock.now());
+function leave(call: Call, rtp: Leg | undefined, signalled: Endpoints | undefined): void {
+  if (rtp?.wasHeard) noteLeftovers(rtp.peer, call.sources, signalled?.rtp, systemClock.now());
 }
 
 /** A UDP port, or a pair of them, that any number of sessions share. */
 export class Port extends EventEmitter<PortEvents> {
   readonly #sockets: PortSockets;
-  readonly #table = new RoutingTable<UdpSession>();
-  readonly #dispatcher: Dispatcher<UdpSession>;
+  readonly #table = new RoutingTable();
+  readonly #dispatcher: Dispatcher;
   #announced: RemoteAddress | undefined;
   #finalKernelDrops: number | null | undefined;
 
+  /** It was opened for one session. */
+  readonly #closesWithSession: boolean;
+
   /** @internal */
-  constructor(options: PortOptions) {
+  constructor(options: PortOptions, closesWithSession = false) {
     super();
+    this.#closesWithSession = closesWithSession;
     this.#sockets = new PortSockets(options, {
       opened: (socket) => this.#listen(socket),
       lostRtcpSocket: () => {
-        for (const session of [...this.#table.sessions.keys()]) {
-          session.route.lostRtcpSocket();
-          this.#table.link(session);
+        for (const call of [...this.#table.calls.keys()]) {
+          call.route.lostRtcpSocket();
+          this.#table.link(call);
         }
       },
     });
-    this.#dispatcher = new Dispatcher({
-      sockets: this.#sockets,
-      table: this.#table,
-      takesAnyPort: (session) => this.#takesAnyPort(session),
-      announce: (remote) => this.#announce(remote),
-      stray: (data, info) => this.emit('datagram', data, info),
+    this.#dispatcher = new Dispatcher(this.#sockets, this.#table, {
+      wantsPeers: () => this.listenerCount('peer') > 0,
+      peer: (remote) => this.#announce(remote),
+      datagram: (data, info) => this.emit('datagram', data, info),
     });
     for (const socket of this.#sockets.all) this.#listen(socket);
   }
@@ -90,26 +93,32 @@ export class Port extends EventEmitter<PortEvents> {
     if (this.#dispatcher.isClosed) throw codedError('ERR_PORT_CLOSED', 'The port is closed; open a new one');
     const { remote, rtcpMux, latch = false, clock = systemClock } = options;
     const multicast = options.multicast ?? isGroup(remote?.address ?? '');
+    const isFirst = this.#table.calls.size === 0;
+    // Whoever hears of the session on the diagnostics channel may use it before the port does.
+    let call: Call | undefined;
     const route = new Route(this.#sockets, {
       clock,
       // No member of a group can show that it multiplexes, so there only `remote.rtcpPort` says otherwise.
       rtcpMux: multicast ? undefined : rtcpMux,
       latch: checkOneOf('latch', latch, [true, false]) && !multicast,
-      onClose: () => {
-        leave(session, route.rtp, route.signalled);
-        if (this.#table.group === session) this.#sockets.setGroup(undefined);
-        this.#table.remove(session);
-      },
+      onSsrc: (ssrc, isKnown) => call && this.#table.noteSsrc(call, ssrc, isKnown),
+      onClose: () => call && this.#remove(call, isFirst),
     });
     const isUnsupported = !this.ecnMode?.startsWith('set') && options.ecn !== false;
     const { ecnOffReason = isUnsupported ? 'unsupported' : undefined } = options;
-    const session: UdpSession = new RoutedSession<Port>(this, route, { ...options, multicast, ecnOffReason });
-    this.#table.link(session);
+    const session = new RoutedSession<Port>(
+      this,
+      route,
+      { ...options, multicast, ecnOffReason },
+      (to) => call && this.#point(call, to, false),
+    );
+    call = new Call(session, route, options);
+    this.#table.link(call);
     if (rtcpMux === false && !multicast) this.#sockets.borrowNext();
     try {
       const { address, port } = this.#announced ?? {};
       if (remote !== undefined)
-        this.point(session, remote, !!remote && remote.address === address && remote.port === port);
+        this.#point(call, remote, !!remote && remote.address === address && remote.port === port);
     } catch (error) {
       session.close();
       throw error;
@@ -125,7 +134,7 @@ export class Port extends EventEmitter<PortEvents> {
   getStats(): PortStats {
     const { isClosed, strays } = this.#dispatcher;
     const kernelDrops = isClosed ? (this.#finalKernelDrops ?? null) : this.#sockets.kernelDrops;
-    return { sessions: this.#table.sessions.size, strays, kernelDrops };
+    return { sessions: this.#table.calls.size, strays, kernelDrops };
   }
 
   /** Closes its sessions too. */
@@ -134,7 +143,7 @@ export class Port extends EventEmitter<PortEvents> {
     this.#dispatcher.isClosed = true;
     this.#finalKernelDrops = this.#sockets.kernelDrops;
     const errors: unknown[] = [];
-    for (const session of this.#table.sessions.keys()) {
+    for (const { session } of this.#table.calls.keys()) {
       try {
         session.close();
       } catch (error) {
@@ -151,64 +160,60 @@ export class Port extends EventEmitter<PortEvents> {
     this.close();
   }
 
-  /** @internal */
-  point(session: UdpSession, remote: RemoteAddress | null, isLearned: boolean): void {
+  #remove(call: Call, isFirst: boolean): void {
+    leave(call, call.route.rtp, call.route.signalled);
+    if (this.#table.group === call) this.#sockets.setGroup(undefined);
+    this.#table.remove(call);
+    if (this.#closesWithSession && isFirst) this.close();
+  }
+
+  #point(call: Call, remote: RemoteAddress | null, isLearned: boolean): void {
     const table = this.#table;
-    const { route } = session;
-    if (!table.sessions.has(session)) throw codedError('ERR_SESSION_CLOSED', 'The session is closed');
+    const { route, driver } = call;
+    const { sender } = driver.core;
+    if (!table.calls.has(call)) throw codedError('ERR_SESSION_CLOSED', 'The session is closed');
     if (remote === null) {
       route.suspend(true);
       return;
     }
-    const endpoints = this.#freeEndpoints(session, remote);
-    if (!isLearned && session.hasStreams && table.at(endpoints.rtp) !== session)
-      session.restartGate.check(route.pathTo(endpoints.rtp));
+    const endpoints = this.#freeEndpoints(call, remote);
+    if (!isLearned && sender.streams.open.length > 0 && table.at(endpoints.rtp) !== call)
+      sender.checkRestart(route.pathTo(endpoints.rtp), driver.clock.now());
     if (isGroup(remote.address)) {
       this.#sockets.setGroup(endpoints.rtp.address);
-      table.group = session;
-    } else if (table.group === session) {
+      table.group = call;
+    } else if (table.group === call) {
       this.#sockets.setGroup(undefined);
       table.group = undefined;
     }
     if (isLearned) route.pointAt(endpoints);
     const { rtp, signalled } = route;
     const hasMoved = !isLearned && route.signal(endpoints);
-    if (hasMoved) leave(session, rtp, signalled);
-    table.link(session);
-    if (hasMoved) session.peerMoved();
+    if (hasMoved) leave(call, rtp, signalled);
+    table.link(call);
+    if (hasMoved) driver.step((_, now) => sender.moved(now));
   }
 
-  #freeEndpoints(session: UdpSession, remote: RemoteAddress): Endpoints {
+  #freeEndpoints(call: Call, remote: RemoteAddress): Endpoints {
     const table = this.#table;
     const rtp = this.#sessionPeer(remote?.address, remote?.port);
     const { address, port, rtcpAddress = address, rtcpPort } = remote;
     const rtcp = rtcpPort === undefined ? undefined : this.#sessionPeer(rtcpAddress, rtcpPort);
     const others = [table.at(rtp), rtcp && table.at(rtcp), isGroup(address) ? table.group : undefined];
     // A held call's port may have been given to a new one, and phones behind different NATs may signal the same.
-    const isRival = ({ route }: UdpSession) =>
-      !route.isSuspended && !(route.mayLatch && session.route.mayLatch);
-    if (others.some((other) => other && other !== session && isRival(other)))
+    const isRival = ({ route }: Call) => !route.isSuspended && !(route.mayLatch && call.route.mayLatch);
+    if (others.some((other) => other && other !== call && isRival(other)))
       throw codedError('ERR_REMOTE_IN_USE', `This port already has a session with ${address} port ${port}`);
     return { rtp, rtcp };
-  }
-
-  /** Another port of the same address may be another call, unless this is the only one and has not used its own. */
-  #takesAnyPort({ anyRemotePort, route }: UdpSession): boolean {
-    const { isPair, isNumberedPair } = this.#sockets;
-    const isOnlyCall = this.#table.sessions.size === 1 && this.listenerCount('peer') === 0;
-    return (
-      anyRemotePort ??
-      (isNumberedPair || (isPair && isOnlyCall && route.signalled !== undefined && !route.rtp?.wasHeard))
-    );
   }
 
   #listen(socket: BatchSocket): void {
     socket.receiver = this.#dispatcher;
     socket.on('error', (error: BatchSocketError) => {
       const { peer } = error;
-      const session = peer && (this.#table.at(peer) ?? this.#table.expectedAt(peer));
-      if (peer?.localAddress) session?.route.forgetLocalAddress();
-      if (session) session.sendFailed(error);
+      const call = peer && (this.#table.at(peer) ?? this.#table.expectedAt(peer));
+      if (peer?.localAddress) call?.route.forgetLocalAddress();
+      if (call) call.driver.sendFailed(error);
       else this.emit('socket-error', error);
     });
   }

@@ -1,9 +1,8 @@
 import type { TimeoutCause } from '../../breaker/types.js';
 import type { Ecn, EcnMode } from '../../marks.js';
 import type { Clock } from '../../session/clock.js';
-import type { OwnLoad } from '../../session/events.js';
-import type { BatchSocket, Peer } from '../../socket/batch-socket.js';
-import type { Transport } from '../transport.js';
+import type { OwnLoad, Transport } from '../../session/transport.js';
+import type { BatchSocket, Peer } from '../../socket/batch/socket.js';
 import { Leg } from './leg.js';
 import type { PortSockets } from './port-sockets.js';
 
@@ -16,6 +15,7 @@ export interface RouteOptions {
   clock: Clock;
   rtcpMux: boolean | undefined;
   latch: boolean;
+  onSsrc(ssrc: number, isKnown: boolean): void;
   onClose(): void;
 }
 
@@ -45,7 +45,7 @@ export class Route implements Transport {
   isSuspended = false;
   /** When media last came that may be the peer's, from where we do not send. */
   lastElsewhereAt = -Infinity;
-  audience = 0;
+  peerEpoch = 0;
 
   readonly #sockets: PortSockets;
   readonly #options: RouteOptions;
@@ -129,7 +129,7 @@ export class Route implements Transport {
   }
 
   suspend(isSuspended: boolean): void {
-    if (isSuspended !== this.isSuspended) this.audience++;
+    if (isSuspended !== this.isSuspended) this.peerEpoch++;
     this.isSuspended = isSuspended;
   }
 
@@ -155,15 +155,19 @@ export class Route implements Transport {
     if (this.rtp && this.rtcp?.socket !== this.#sockets.rtp) this.#aimRtcp(this.rtp, this.knownRtcp);
   }
 
-  /** Whether RTP that comes this way can teach the route nothing. */
-  isUsual(from: Peer, localAddress: string | undefined): boolean {
-    const { rtp } = this;
-    return rtp?.peer.key === from.key && rtp.localAddress === localAddress;
+  /** Whether a datagram that comes this way can teach the route nothing. `rtcpSocket` is given for RTCP. */
+  isUsual(from: Peer, localAddress: string | undefined, rtcpSocket: BatchSocket | undefined): boolean {
+    const leg = rtcpSocket ? this.rtcp : this.rtp;
+    if (!leg || (leg.peer !== from && leg.peer.key !== from.key) || leg.localAddress !== localAddress)
+      return false;
+    return !rtcpSocket || (leg.socket === rtcpSocket && leg.wasHeard);
   }
 
-  heardUsual(bytes: number, at: number): void {
+  heardUsual(bytes: number, isRtcp: boolean, at: number): void {
+    const { rtp, rtcp } = this;
     this.#credit += bytes;
-    this.rtp?.heard(at);
+    if (isRtcp) rtcp?.heard(at);
+    if (!isRtcp || rtp?.peer.key === rtcp?.peer.key) rtp?.heard(at);
   }
 
   /** True if it has shown an endpoint that was not known. `isPeers` says whether its SSRC is the peer's. */
@@ -176,14 +180,14 @@ export class Route implements Transport {
     this.#credit += bytes;
     const [leg, other] = isRtcp ? [this.rtcp, this.rtp] : [this.rtp, this.rtcp];
     if (!leg || !other || !(isOnLeg || hasMoved)) return false;
-    const isNews = !leg.wasHeard;
+    const isFirst = !leg.wasHeard;
     leg.heard(at);
     leg.sendFrom(localAddress);
     if (isRtcp) this.#guessedAt = Infinity;
     const isShared = other.peer.key === from.key;
     if (isShared || (!other.wasHeard && other.peer.address === from.address)) other.sendFrom(localAddress);
     if (isShared && isRtcp) other.heard(at);
-    return isNews;
+    return isFirst;
   }
 
   /** The host may have lost the address that the peer called. */
@@ -200,6 +204,14 @@ export class Route implements Transport {
     );
     if (!isHeard && this.signalled && elsewhereAt > since) return 'other-source';
     return isHeard && this.#options.rtcpMux === false && !this.#sockets.isPair ? 'no-rtcp-port' : undefined;
+  }
+
+  noteSsrc(ssrc: number, isKnown: boolean): void {
+    this.#options.onSsrc(ssrc, isKnown);
+  }
+
+  reserve(length: number): Uint8Array | undefined {
+    return this.#sockets.rtp.reserve(length);
   }
 
   send(datagram: Uint8Array, ecn: Ecn, kind: 'rtp' | 'rtcp' | 'other'): void {
@@ -225,7 +237,7 @@ export class Route implements Transport {
       this.#credit -= datagram.length;
       leg.send(datagram, ecn);
     } else {
-      this.audience++;
+      this.peerEpoch++;
     }
   }
 
@@ -245,7 +257,7 @@ export class Route implements Transport {
       : isPeers && socket !== this.#sockets.rtp && (this.mayMove || this.#isRtcpUnsaid);
     if (!mayFollow) return false;
     this.rtcp = new Leg(socket, from);
-    this.audience++;
+    this.peerEpoch++;
     return true;
   }
 
@@ -253,7 +265,7 @@ export class Route implements Transport {
     this.rtp = new Leg(this.#sockets.rtp, peer);
     this.path = this.pathTo(peer);
     this.#credit = 0;
-    this.audience++;
+    this.peerEpoch++;
     return this.rtp;
   }
 
@@ -266,6 +278,6 @@ export class Route implements Transport {
     this.rtcp = new Leg(isMuxed ? sockets.rtp : sockets.rtcp, peer);
     if (peer.address === address) this.rtcp.sendFrom(rtp.localAddress);
     this.#guessedAt = isGuess ? this.#options.clock.now() : Infinity;
-    this.audience++;
+    this.peerEpoch++;
   }
 }

@@ -1,5 +1,5 @@
 import type { ArrivalInfo } from '../../session/events.js';
-import type { Peer } from '../../socket/batch-socket.js';
+import type { Peer } from '../../socket/batch/socket.js';
 import { senderSsrc } from '../../wire/ssrcs.js';
 
 const MAX_STRANGERS = 4096;

@@ -2,9 +2,6 @@ import { checkUpdate, type SessionOptions, type SessionUpdate } from '../../sess
 import { Session } from '../session.js';
 import type { Route } from './route.js';
 
-/** Twice the sources that a session can have. */
-const MAX_GUESTS = 512;
-
 export interface RemoteAddress {
   /** Numeric. A multicast address makes the session a group's. */
   address: string;
@@ -32,36 +29,28 @@ export interface UdpSessionOptions extends SessionOptions {
   anyRemotePort?: boolean;
 }
 
-/** What a session needs of its port. */
-export interface Router {
-  /** @internal */
-  point(session: Session, remote: RemoteAddress | null, isLearned: boolean): void;
-}
-
 /** A session on a port, which is a type parameter only so that the two files do not import each other. */
-export class RoutedSession<Port extends Router = Router> extends Session {
+export class RoutedSession<Port = unknown> extends Session {
   readonly port: Port;
-  /** @internal */
-  readonly route: Route;
-  /** @internal */
-  readonly anyRemotePort: boolean | undefined;
-  /** @internal */
-  readonly takesAnyPeer: boolean;
-  /** SSRCs that came first from another port of the peer's address. They are heard, but cannot move the peer. */
-  #guests: Set<number> | undefined;
+  readonly #route: Route;
+  readonly #point: (remote: RemoteAddress | null) => void;
 
   /** @internal */
-  constructor(port: Port, route: Route, options: UdpSessionOptions) {
+  constructor(
+    port: Port,
+    route: Route,
+    options: UdpSessionOptions,
+    point: (remote: RemoteAddress | null) => void,
+  ) {
     super(route, options);
     this.port = port;
-    this.route = route;
-    this.anyRemotePort = options.anyRemotePort;
-    this.takesAnyPeer = options.remote === undefined;
+    this.#route = route;
+    this.#point = point;
   }
 
   /** Where packets go now. Undefined until there is a peer. */
   get remote(): (RemoteAddress & { rtcpPort: number }) | undefined {
-    const { rtp, rtcp } = this.route;
+    const { rtp, rtcp } = this.#route;
     if (!rtp || !rtcp) return undefined;
     const { address, port } = rtp.peer;
     const { address: rtcpAddress, port: rtcpPort } = rtcp.peer;
@@ -70,33 +59,7 @@ export class RoutedSession<Port extends Router = Router> extends Session {
 
   /** For an address that signalling gives later, or changes. With null nothing is sent until the next one. */
   setRemote(remote: RemoteAddress | null): void {
-    this.port.point(this, remote, false);
-  }
-
-  /** @internal Before a packet from such a port is received. */
-  meetGuest(ssrc: number): void {
-    if (this.hasSource(ssrc)) return;
-    this.#guests ??= new Set();
-    if (this.#guests.size >= MAX_GUESTS)
-      for (const guest of this.#guests) if (!this.hasSource(guest)) this.#guests.delete(guest);
-    this.#guests.add(ssrc);
-  }
-
-  /** @internal */
-  hasGuest(ssrc: number): boolean {
-    return this.#guests?.has(ssrc) === true && this.hasSource(ssrc);
-  }
-
-  /** @internal A guest is all that is left of a peer that has started over, once its other sources have gone. */
-  isGuest(ssrc: number): boolean {
-    const guests = this.#guests;
-    if (!guests?.has(ssrc)) return false;
-    return this.route.signalled !== undefined || this.sourceSsrcs.some((each) => !guests.has(each));
-  }
-
-  /** @internal */
-  adoptGuest(ssrc: number): void {
-    this.#guests?.delete(ssrc);
+    this.#point(remote);
   }
 
   /** Takes the peer's address too. If that cannot be used, it throws and nothing changes. */

@@ -1,6 +1,6 @@
 // A link-local address means something only together with its interface, the zone (RFC 4007 §6).
 import { invalidArgument } from '../../errors.js';
-import type { BatchSocket, Peer } from '../../socket/batch-socket.js';
+import type { BatchSocket, Peer } from '../../socket/batch/socket.js';
 import { isGroup } from '../../socket/peer.js';
 
 const isLinkLocal = (address: string): boolean => /^fe[89ab][\da-f]:/i.test(address);

@@ -21,6 +21,11 @@ export const OFFSETS_PER_MS = 1.024;
 export const OFFSET_OVER_RANGE = 0x1ffe;
 export const OFFSET_UNKNOWN = 0x1fff;
 
+/** The message with its entries as the sixteen bits of the wire, and 0 for a packet that has not come. */
+export interface CcfbMessage extends Omit<CongestionFeedback, 'streams'> {
+  streams: { ssrc: number; beginSequence: number; entries: number[] }[];
+}
+
 function entryCount(cursor: Cursor, stream: number): number {
   const numReports = cursor.u16(stream + 6);
   const reading = cursor.word(Word.Detail);
@@ -36,7 +41,9 @@ function decodeEntry(bits: number): CcfbEntry {
   return { received: bits !== 0, ecn: ecnOf(bits), arrivalOffset: bits & ARRIVAL_OFFSET_MASK };
 }
 
-function ecnOf(bits: number): Ecn {
+export const arrivalOffsetOf = (bits: number): number => bits & ARRIVAL_OFFSET_MASK;
+
+export function ecnOf(bits: number): Ecn {
   return ((bits >> ECN_SHIFT) & ECN_MASK) as Ecn;
 }
 
@@ -119,6 +126,29 @@ export class CongestionFeedbackView extends PacketView {
     const streams = collect(this.streamCount, (i) => this.stream(i).toJSON());
     return { type: this.type, ssrc: this.ssrc, streams, reportTimestamp: this.reportTimestamp };
   }
+
+  /** @internal */
+  toMessage(): CcfbMessage {
+    const { cursor } = this;
+    const streams: CcfbMessage['streams'] = [];
+    for (let at = STREAMS_OFFSET; streams.length < cursor.parts; at = nextStream(cursor, at)) {
+      const entries: number[] = [];
+      for (let i = 0, count = entryCount(cursor, at); i < count; i++) {
+        const bits = cursor.u16(at + STREAM_HEADER_BYTES + i * ENTRY_BYTES);
+        entries.push(bits & RECEIVED_BIT ? bits : 0);
+      }
+      streams.push({ ssrc: cursor.u32(at), beginSequence: cursor.u16(at + 4), entries });
+    }
+    return { type: this.type, ssrc: this.ssrc, streams, reportTimestamp: this.reportTimestamp };
+  }
+}
+
+export function ccfbMessageOf(packet: CongestionFeedback): CcfbMessage {
+  const streams = packet.streams.map(({ ssrc, beginSequence, packets }, stream) => {
+    const name = `packet.streams[${stream}]`;
+    return { ssrc, beginSequence, entries: packets.map((entry, i) => encodeEntry(entry, name, i)) };
+  });
+  return { ...packet, streams };
 }
 
 function encodeEntry(entry: CcfbEntry, streamName: string, index: number): number {

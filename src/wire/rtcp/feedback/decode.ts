@@ -4,14 +4,31 @@ import { FEEDBACK_HEADER_BYTES } from './message.js';
 import { NACK_FORMAT, type NackFeedback, readNack } from './nack.js';
 import { FIR_FORMAT, type FirFeedback, PLI_FORMAT, type PliFeedback, readFir } from './picture.js';
 import { REMB_FORMAT, type RembFeedback, readRemb } from './remb.js';
-import { readTransportCc, TRANSPORT_CC_FORMAT, type TransportCcFeedback } from './transport-cc.js';
+import {
+  readTransportCc,
+  TRANSPORT_CC_FORMAT,
+  type TransportCcFeedback,
+  type TransportCcMessage,
+  withEveryPacket,
+} from './transport-cc.js';
 
 export type DecodedFeedback = NackFeedback | PliFeedback | FirFeedback | RembFeedback | TransportCcFeedback;
 
 /** Reads a NACK, PLI, FIR, REMB or transport-cc message. Undefined for any other packet, and for one that is malformed. */
 export function decodeFeedback(packet: RtcpPacket): DecodedFeedback | undefined {
+  const message = feedbackIn(packet);
+  return message?.type === 'transport-cc' ? withEveryPacket(message) : message;
+}
+
+export type FeedbackMessage = Exclude<DecodedFeedback, TransportCcFeedback> | TransportCcMessage;
+
+export function feedbackIn(packet: RtcpPacket): FeedbackMessage | undefined {
   if (packet?.type !== 'opaque' || typeof packet.data !== 'string') return undefined;
-  const bytes = Buffer.from(packet.data, 'hex');
+  return readFeedback(Buffer.from(packet.data, 'hex'));
+}
+
+/** `bytes` are one whole RTCP packet. */
+export function readFeedback(bytes: Buffer): FeedbackMessage | undefined {
   const end = bytes.length - (bytes[0] & PADDING_BIT ? bytes[bytes.length - 1] : 0);
   if (end < FEEDBACK_HEADER_BYTES || WORD_BYTES * (bytes.readUInt16BE(2) + 1) !== bytes.length)
     return undefined;

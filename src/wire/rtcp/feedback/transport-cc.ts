@@ -39,34 +39,51 @@ export interface TransportCcFeedback extends FeedbackSsrcs {
   deltasUs: (number | null)[];
 }
 
-function readChunk(chunk: number, wanted: number, symbols: number[]): void {
-  if (!(chunk & VECTOR_BIT)) {
-    for (let left = Math.min(chunk & MAX_RUN, wanted); left > 0; left--) symbols.push(chunk >> RUN_BITS);
-    return;
-  }
-  const bits = chunk & TWO_BIT_SYMBOLS ? 2 : 1;
-  for (let i = 1; i <= Math.min(VECTOR_BITS / bits, wanted); i++)
-    symbols.push((chunk >> (VECTOR_BITS - i * bits)) & ((1 << bits) - 1));
+/** The message with only the packets that have come, since two bytes can claim 8,191 that have not. */
+export interface TransportCcMessage extends Omit<TransportCcFeedback, 'deltasUs'> {
+  /** `place` counts from `baseSequence`. */
+  arrivals: { place: number; deltaUs: number }[];
 }
 
-export function readTransportCc(fci: Buffer, ssrcs: FeedbackSsrcs): TransportCcFeedback | undefined {
+export function readTransportCc(fci: Buffer, ssrcs: FeedbackSsrcs): TransportCcMessage | undefined {
   if (fci.length < FIXED_BYTES) return undefined;
   const count = fci.readUInt16BE(2);
-  const symbols: number[] = [];
+  const arrived: { place: number; symbol: number }[] = [];
   let at = FIXED_BYTES;
-  for (; symbols.length < count; at += 2) {
+  for (let place = 0; place < count; at += 2) {
     if (at + 2 > fci.length) return undefined;
-    readChunk(fci.readUInt16BE(at), count - symbols.length, symbols);
+    const chunk = fci.readUInt16BE(at);
+    const bits = chunk & TWO_BIT_SYMBOLS ? 2 : 1;
+    const isVector = (chunk & VECTOR_BIT) !== 0;
+    const symbols = Math.min(isVector ? VECTOR_BITS / bits : chunk & MAX_RUN, count - place);
+    for (let i = 0; i < symbols; i++) {
+      const symbol = isVector
+        ? (chunk >> (VECTOR_BITS - (i + 1) * bits)) & ((1 << bits) - 1)
+        : chunk >> RUN_BITS;
+      // Each arrival has a delta of a byte or two, so the message's size bounds their number.
+      if (symbol > Status.LargeDelta || arrived.length > fci.length) return undefined;
+      if (symbol !== Status.Missing) arrived.push({ place: place + i, symbol });
+      else if (!isVector) break;
+    }
+    place += symbols;
   }
-  const deltasUs: (number | null)[] = [];
-  for (const symbol of symbols) {
-    if (symbol > Status.LargeDelta || at + symbol > fci.length) return undefined;
-    if (symbol === Status.Missing) deltasUs.push(null);
-    else deltasUs.push(DELTA_US * (symbol === Status.SmallDelta ? fci[at] : fci.readInt16BE(at)));
+  const arrivals: TransportCcMessage['arrivals'] = [];
+  for (const { place, symbol } of arrived) {
+    if (at + symbol > fci.length) return undefined;
+    arrivals.push({
+      place,
+      deltaUs: DELTA_US * (symbol === Status.SmallDelta ? fci[at] : fci.readInt16BE(at)),
+    });
     at += symbol;
   }
   const [baseSequence, referenceTime, feedbackCount] = [fci.readUInt16BE(0), fci.readUIntBE(4, 3), fci[7]];
-  return { type: 'transport-cc', ...ssrcs, baseSequence, count, referenceTime, feedbackCount, deltasUs };
+  return { type: 'transport-cc', ...ssrcs, baseSequence, count, referenceTime, feedbackCount, arrivals };
+}
+
+export function withEveryPacket({ arrivals, ...fields }: TransportCcMessage): TransportCcFeedback {
+  const deltasUs = new Array<number | null>(fields.count).fill(null);
+  for (const { place, deltaUs } of arrivals) deltasUs[place] = deltaUs;
+  return { ...fields, deltasUs };
 }
 
 function writeChunks(symbols: readonly number[]): number[] {
