@@ -3,7 +3,7 @@
   "targets": [
     {
       "target_name": "ecn_rtp",
-      "sources": ["native/binding.cc", "native/rtcp_binding.cc", "native/rtcp_parser.cc"],
+      "sources": ["native/binding.cc", "native/rtcp/rtcp_binding.cc", "native/rtcp/rtcp_parser.cc"],
       "include_dirs": ["<!(node -p \"require('node-addon-api').include_dir\")"],
       "defines": [
         "NAPI_VERSION=8",
@@ -22,29 +22,29 @@
           "cflags_cc": ["-Werror"],
           "xcode_settings": { "OTHER_CPLUSPLUSFLAGS": ["-Werror"] }
         }],
-        ["OS=='linux'", { "sources": ["native/neighbours_linux.cc", "native/platform_linux.cc"] }],
-        ["OS=='mac'", { "sources": ["native/platform_darwin.cc"] }],
+        ["OS=='linux'", { "sources": ["native/platform/linux_neighbours.cc", "native/platform/linux.cc"] }],
+        ["OS=='mac'", { "sources": ["native/platform/darwin.cc"] }],
         ["OS=='linux' or OS=='mac'", {
           "sources": [
-            "native/absent_peers.cc",
-            "native/after_poll.cc",
-            "native/control_message.cc",
-            "native/deno.cc",
-            "native/endpoint.cc",
-            "native/loop_watcher.cc",
-            "native/mark_probe.cc",
-            "native/receive_plan.cc",
-            "native/send_plan.cc",
-            "native/shared_turn.cc",
-            "native/socket_binding.cc",
-            "native/socket_options.cc",
-            "native/socket_turn.cc",
-            "native/thread_memory.cc",
-            "native/timer_binding.cc",
-            "native/udp_socket.cc"
+            "native/socket/batch/absent_peers.cc",
+            "native/loop/after_poll.cc",
+            "native/socket/control_message.cc",
+            "native/loop/deno.cc",
+            "native/socket/endpoint.cc",
+            "native/loop/loop_watcher.cc",
+            "native/socket/mark_probe.cc",
+            "native/socket/batch/receive_plan.cc",
+            "native/socket/batch/send_plan.cc",
+            "native/socket/batch/shared_turn.cc",
+            "native/socket/socket_binding.cc",
+            "native/socket/socket_options.cc",
+            "native/socket/batch/socket_turn.cc",
+            "native/socket/batch/thread_memory.cc",
+            "native/loop/timer_binding.cc",
+            "native/socket/udp_socket.cc"
           ]
         }, {
-          "sources": ["native/platform_none.cc"]
+          "sources": ["native/platform/none.cc"]
         }]
       ]
     }

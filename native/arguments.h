@@ -8,7 +8,7 @@
 #include <string>
 #include <type_traits>
 
-#include "datagram_records.h"
+#include "socket/batch/datagram_records.h"
 
 namespace ecn_rtp {
 

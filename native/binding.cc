@@ -1,8 +1,8 @@
 #include <napi.h>
 
-#include "rtcp_binding.h"
-#include "socket_binding.h"
-#include "timer_binding.h"
+#include "loop/timer_binding.h"
+#include "rtcp/rtcp_binding.h"
+#include "socket/socket_binding.h"
 
 namespace {
 

@@ -7,14 +7,13 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { VirtualClock } from 'ecn-rtp/testing';
 
-const FOLDERS = ['ledger', 'breaker', 'ecn', 'feedback', 'session/feedback'];
-/** Those most likely to fail come first, as a run ends at the first failure. */
+/** The suites for each folder. Those most likely to fail come first, as a run ends at the first failure. */
 const SUITES = {
-  ledger: ['ledger', 'feedback', 'calls', 'breaker', 'ecn', 'session', 'browsers', 'rate', 'phones'],
+  path: ['path', 'feedback', 'rate', 'calls', 'breaker', 'ecn', 'session', 'browsers', 'phones'],
+  stream: ['stream', 'session', 'browsers', 'feedback', 'calls', 'ecn', 'phones'],
   breaker: ['breaker', 'calls', 'session', 'phones'],
   ecn: ['ecn', 'translator', 'calls', 'session', 'probe', 'phones'],
-  feedback: ['feedback', 'browsers', 'calls', 'session', 'rate'],
-  session: ['feedback', 'browsers', 'calls', 'session', 'rate', 'ecn'],
+  feedback: ['feedback', 'browsers', 'calls', 'session', 'rate', 'ecn'],
 };
 const SWAPS = [
   [' < ', ' > '],
@@ -65,7 +64,7 @@ function mutationsOf(file) {
     });
 }
 
-const all = FOLDERS.flatMap((folder) =>
+const all = Object.keys(SUITES).flatMap((folder) =>
   readdirSync(join(root, 'src', folder), { recursive: true })
     .filter((name) => name.endsWith('.ts'))
     .sort()
@@ -75,6 +74,8 @@ const total = all.length;
 const dice = new VirtualClock(seed);
 const drawn = Array.from({ length: count }, () => all.splice(Math.floor(dice.random() * all.length), 1)[0]);
 
+/** The suites that have run out of time on the present mutation. */
+const timedOut = [];
 const copy = mkdtempSync(join(tmpdir(), 'ecn-rtp-mutate-'));
 for (const name of [
   'src',
@@ -89,9 +90,9 @@ for (const name of [
   cpSync(join(root, name), join(copy, name), { recursive: true });
 for (const name of ['node_modules', 'build']) symlinkSync(join(root, name), join(copy, name));
 
-/** A run that hangs has failed too. */
-const fails = (suite) =>
-  spawnSync(
+/** Only an assertion or an exception is a failure. A busy machine can bring about a time-out, of a test or of the run. */
+function fails(suite) {
+  const { status, error, stderr } = spawnSync(
     process.execPath,
     [
       'node_modules/vitest/vitest.mjs',
@@ -107,12 +108,19 @@ const fails = (suite) =>
       cwd: copy,
       timeout: TIMEOUT_MS,
       killSignal: 'SIGKILL',
-      stdio: 'ignore',
+      stdio: ['ignore', 'ignore', 'pipe'],
+      encoding: 'utf8',
+      maxBuffer: Infinity,
     },
-  ).status !== 0;
+  );
+  if (error?.code === 'ETIMEDOUT' || /(Test|Hook) timed out/.test(stderr)) timedOut.push(suite);
+  else if (error) throw error;
+  else return status !== 0;
+  return false;
+}
 
 try {
-  const broken = [...new Set(Object.values(SUITES).flat())].filter(fails);
+  const broken = [...new Set(Object.values(SUITES).flat())].filter(fails).concat(timedOut);
   if (broken.length > 0) throw new Error(`These suites fail with no mutation: ${broken}`);
   let caught = 0;
   for (const { file, line, text, changed } of drawn) {
@@ -120,11 +128,12 @@ try {
     const source = readFileSync(path, 'utf8');
     writeFileSync(path, source.split('\n').with(line, changed).join('\n'));
     const startedAt = Date.now();
+    timedOut.length = 0;
     const catcher = SUITES[file.split('/')[0]].find(fails);
     writeFileSync(path, source);
     if (catcher) caught++;
     console.log(
-      `${file}:${line + 1} ${catcher ? `caught by ${catcher} after ${Math.round((Date.now() - startedAt) / 1000)} s` : `survived\n  - ${text.trim()}\n  + ${changed.trim()}`}`,
+      `${file}:${line + 1} ${catcher ? `caught by ${catcher} after ${Math.round((Date.now() - startedAt) / 1000)} s` : `${timedOut.length > 0 ? `not caught: ${timedOut} timed out` : 'survived'}\n  - ${text.trim()}\n  + ${changed.trim()}`}`,
     );
   }
   console.log(`The tests caught ${caught} of ${count} mutations, drawn from ${total}.`);

@@ -2,14 +2,17 @@
 import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { readdir, readFile, writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { join, sep } from 'node:path';
 import { prebuildPath } from './prebuilds.mjs';
 import { checkout } from './run.mjs';
 
 const stampOf = (file) => `${file}.sources`;
 
 async function hashSources(root) {
-  const names = (await readdir(join(root, 'native'))).filter((name) => /\.(cc|h)$/.test(name)).sort();
+  const names = (await readdir(join(root, 'native'), { recursive: true }))
+    .map((name) => name.replaceAll(sep, '/'))
+    .filter((name) => /^(?!fuzz).*\.(cc|h)$/.test(name))
+    .sort();
   const hash = createHash('sha256');
   for (const path of ['binding.gyp', ...names.map((name) => `native/${name}`)])
     hash.update(await readFile(join(root, path)));

@@ -22,7 +22,7 @@ const MAY_IMPORT = {
   feedback: CORE,
   session: CORE,
   standalone: CORE,
-  driver: [...PROTOCOL, 'socket'],
+  driver: [...PROTOCOL, 'socket', 'addon'],
   testing: ['driver', 'session', 'wire'],
   diagnose: [...PROTOCOL, 'driver', 'socket'],
   cli: [...PROTOCOL, 'diagnose', 'driver', 'testing', 'socket'],

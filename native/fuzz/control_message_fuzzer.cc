@@ -2,7 +2,7 @@
 #include <cmath>
 #include <cstdlib>
 
-#include "../control_message.h"
+#include "../socket/control_message.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* bytes, size_t size) {
   for (const auto* layout : {&ecn_rtp::kLinux64ControlLayout, &ecn_rtp::kDarwinControlLayout}) {

@@ -1,4 +1,4 @@
-// libFuzzer entry point for the RTCP parser. Link it with ../rtcp_parser.cc.
+// libFuzzer entry point for the RTCP parser. Link it with ../rtcp/rtcp_parser.cc.
 //
 // The sanitizers watch the parser's own reads. The TypeScript views trust the index and check nothing, so
 // their walks are repeated here, apart from the parser's code, with every read checked.
@@ -8,7 +8,7 @@
 #include <cstring>
 #include <vector>
 
-#include "../rtcp_parser.h"
+#include "../rtcp/rtcp_parser.h"
 
 #define REQUIRE(condition) Require(condition, #condition, __LINE__)
 

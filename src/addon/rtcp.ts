@@ -1,4 +1,4 @@
-// The numbers and orders here mirror native/rtcp_parser.h, which explains them.
+// The numbers and orders here mirror native/rtcp/rtcp_parser.h, which explains them.
 
 /** The addon's RTCP parser. */
 export interface RtcpAddon {

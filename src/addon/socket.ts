@@ -1,4 +1,4 @@
-// The addon's socket. The layouts count 32-bit words, and mirror native/datagram_records.h.
+// The addon's socket. The layouts count 32-bit words, and mirror native/socket/batch/datagram_records.h.
 
 /** Four words of address, with IPv4 held as ::ffff:a.b.c.d, then the port and the scope. */
 export const ENDPOINT_WORDS = 6;

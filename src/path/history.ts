@@ -5,6 +5,7 @@ import type { TransportStamp } from '../wire/transport-number.js';
 
 const INITIAL_PACKETS = 64;
 const MAX_PACKETS = 32_768;
+const REPAIRS_IN_FLIGHT = 1024;
 /** A longer gap between two packets is a mute, a hold or a freeze of our own. */
 const PAUSE_MS = 1000;
 /** Unless the sending between two such gaps is as brief as this: then they are the pace of a slow stream. */
@@ -110,8 +111,12 @@ export class StreamHistory {
   progress = 0;
   /** The highest number that feedback has given a status. */
   settled = -Infinity;
+  /** How many it has given as lost. */
+  lost = 0;
   /** The oldest number that a report may still tell of. */
   neededFrom = -Infinity;
+  /** What `highest` was when each of the latest repairs left. */
+  #repairedAfter: number[] | undefined;
   readonly #retention: Retention;
 
   constructor(ssrc: number, retention: Retention, isObserved: boolean) {
@@ -196,6 +201,15 @@ export class StreamHistory {
   repair(sequence: number): void {
     this.repairs++;
     this.#addFlag(sequence, Flag.Repaired);
+    this.#repairedAfter ??= [];
+    if (this.#repairedAfter.push(this.highest) > 2 * REPAIRS_IN_FLIGHT)
+      this.#repairedAfter.splice(0, REPAIRS_IN_FLIGHT);
+  }
+
+  /** The repairs that left before a packet. A receiver that has got no further cannot have counted the others. */
+  repairsBefore(sequence: number): number {
+    const after = this.#repairedAfter ?? [];
+    return this.repairs - after.length + this.#search(0, after.length - 1, (i) => after[i] >= sequence);
   }
 
   // The methods from here to `settle` are for packets that are held.
@@ -232,6 +246,7 @@ export class StreamHistory {
   /** Sets a packet's status, and describes it. */
   settle(sequence: number, status: PacketResult['status'], ecn?: Ecn): PacketResult {
     this.setStatus(sequence, status === 'lost' ? Status.Lost : Status.Received);
+    if (status === 'lost') this.lost++;
     return {
       ssrc: this.ssrc,
       sequence: sequence & 0xffff,

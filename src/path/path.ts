@@ -33,8 +33,6 @@ export const PAUSE_MS = 5000;
 export const PER_PACKET_LIVE_MS = 2000;
 /** Reports in a row without it, after which the peer is taken not to send any. */
 const REPORTS_TO_GIVE_UP = 2;
-/** How far such a report is searched for losses that per-packet feedback has told of already. */
-const MAX_LOOK_BACK = 256;
 
 export interface PathOptions extends Retention {
   /** For each stream. Default 256. */
@@ -237,9 +235,11 @@ export class Path {
    * one piece of feedback, and not a burst of them.
    */
   estimate(reports: readonly ReportAck[], now: number): Feedback | undefined {
-    if (now - this.#lastMessageAt < PER_PACKET_LIVE_MS) return undefined;
     const feedback = noAcks();
-    for (const report of reports) this.#estimate(report, feedback);
+    for (const report of reports) {
+      if (now - this.#lastMessageAt >= PER_PACKET_LIVE_MS) this.#estimate(report, feedback);
+      if (report.hasProgress) report.receiver.lostAtReport = report.history.lost;
+    }
     if (feedback.results.length === 0) return undefined;
     this.#finish(feedback, now);
     return feedback;
@@ -251,25 +251,18 @@ export class Path {
     for (const stream of this.streams.values()) stream.reviewNeed(now);
   }
 
-  #estimate(
-    { history, receiver, from, covered, lost, ce, isPrompt, rttMs }: ReportAck,
-    feedback: Feedback,
-  ): void {
+  #estimate({ history, receiver, covered, lost, ce, isPrompt, rttMs }: ReportAck, feedback: Feedback): void {
     const { settled } = history;
     if (receiver.position <= settled) return;
     const open: number[] = [];
-    let toldLost = 0;
-    const start = Math.max(Math.min(from, settled + 1), settled - MAX_LOOK_BACK, history.lowest);
-    for (let sequence = start; sequence <= receiver.position; sequence++) {
-      const status = history.statusOf(sequence);
-      if (status === Status.InFlight && sequence > settled) open.push(sequence);
-      else if (status === Status.Lost) toldLost++;
-    }
+    for (let sequence = Math.max(settled + 1, history.lowest); sequence <= receiver.position; sequence++)
+      if (history.statusOf(sequence) === Status.InFlight) open.push(sequence);
     history.settled = receiver.position;
     const count = open.length;
     if (count > 0) feedback.rttMs = rttMs ?? feedback.rttMs;
     // Other feedback may have told of part of what the report covers.
     const share = count < covered ? count / covered : 1;
+    const toldLost = history.lost - receiver.lostAtReport;
     const losses = Math.max(0, Math.min(Math.ceil(share * lost), lost - toldLost));
     const marks = Math.ceil(share * ce);
     const isPicked = (fromEnd: number, picks: number) =>

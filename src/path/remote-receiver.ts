@@ -33,8 +33,6 @@ export interface ReportAck {
   history: StreamHistory;
   receiver: RemoteReceiver;
   hasProgress: boolean;
-  /** The first number that it has newly passed. */
-  from: number;
   /** The packets that the reporter has newly passed, and how many of them were lost or marked. */
   covered: number;
   lost: number;
@@ -76,6 +74,8 @@ export class RemoteReceiver {
   intervalMs = ASSUMED_INTERVAL_MS;
   lastBlock: ReportBlock | undefined;
   rttMs: number | undefined;
+  /** The history's `lost` once its last report had been made into results. */
+  lostAtReport = 0;
 
   readonly #history: StreamHistory;
   readonly #gapsMs: number[] = [];
@@ -85,7 +85,7 @@ export class RemoteReceiver {
   #repairs = 0;
   /** The blocks' cumulative loss, less the same figure from the ECN counters. */
   #lossOffset = 0;
-  /** Not positive. A packet that left out of turn can arrive before the report passes it, and is no loss then. */
+  /** Not positive. A repair, or a packet that left out of turn, can arrive before the report passes it. */
   #credit = 0;
   #toldCe = 0;
   /** Running totals, and where they and the stream stood at the last block. */
@@ -130,7 +130,6 @@ export class RemoteReceiver {
     this.rttMs = rttMs ?? this.rttMs;
     const total = this.#total;
     const { covered, lost } = total;
-    const from = (isNewcomer && hasProgress ? named : this.position) + 1;
     if (hasProgress) this.#advance(report, named);
     const marks = ecn && named === this.position ? this.counters.read(ecn, named) : undefined;
     if (isNewcomer) this.#countFromHere(now);
@@ -139,7 +138,6 @@ export class RemoteReceiver {
       history,
       receiver: this,
       hasProgress,
-      from,
       covered: total.covered - covered,
       lost: Math.max(0, total.lost - lost + this.#credit),
       ce: hasProgress ? this.counters.ce - this.#toldCe : 0,
@@ -151,8 +149,8 @@ export class RemoteReceiver {
       marks,
     };
     if (hasProgress) {
-      this.#credit =
-        history.lastOutOfTurn > this.#ordinal ? Math.min(0, total.lost - lost + this.#credit) : 0;
+      const isOwed = history.lastOutOfTurn > this.#ordinal || history.repairs > this.#repairs;
+      this.#credit = isOwed ? Math.min(0, total.lost - lost + this.#credit) : 0;
       this.#toldCe = this.counters.ce;
     }
     return ack;
@@ -200,9 +198,11 @@ export class RemoteReceiver {
     const most = hasRestarted
       ? Math.max(block.cumulativeLost, Math.floor((span * block.fractionLost) / 256))
       : span;
-    total.lost +=
-      Math.min(most, span, this.#cumulativeLost - before + this.#history.repairs - this.#repairs) - skipped;
-    this.#repairs = this.#history.repairs;
+    // A count that falls, in a block that tells of fresh loss, has started over too.
+    const added = Math.max(this.#cumulativeLost - before, block?.fractionLost ? 0 : -Infinity);
+    const repairs = this.#history.repairsBefore(named);
+    total.lost += Math.min(most, span, added + repairs - this.#repairs) - skipped;
+    this.#repairs = repairs;
     this.#ordinal += covered;
     this.position = named;
     this.#highestSequence = highestSequence;

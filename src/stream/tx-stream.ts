@@ -21,6 +21,8 @@ const TELL_CHANGE = 0.02;
 const ON_TIME_MS = 1;
 /** A frame that is later than this follows a pause. */
 const MAX_HELD_UP_MS = 1000;
+/** Unless a newer frame has overtaken it. */
+const MAX_OVERTAKEN_MS = 10_000;
 const MAX_LATE_FRAMES = 5;
 
 /** A packet to send: one that the stream numbers as it leaves, one that keeps its own number, or a copy. */
@@ -162,7 +164,7 @@ export class TxStream {
 
   /** Goes on where another stream of the same SSRC has left off. */
   takeOver(before: TxStream): void {
-    this.#copySsrcState(before);
+    this.#goOnFrom(before);
     if (before.stoppedBy !== null) this.evidence = this.#newEvidence();
     else if (this.evidence) this.evidence.isReduced = false;
   }
@@ -170,14 +172,14 @@ export class TxStream {
   /** After a collision: its numbers go on under a new SSRC. Gives a closed stream that keeps what the old one has had. */
   moveTo(receivers: Receivers, firstSequence: number): TxStream {
     const left = new TxStream(this.options, this.receivers, this.#rules);
-    left.#copySsrcState(this);
+    left.#goOnFrom(this);
     left.targetBitsPerSecond = this.targetBitsPerSecond;
     left.stoppedBy = this.stoppedBy;
     left.close();
     const fresh = new TxStream(this.options, receivers, this.#rules);
     const { numbers, highest } = this.history;
     fresh.numbering.begin(numbers > 0 ? (highest + 1) & 0xffff : firstSequence, this.numbering.offset);
-    this.#copySsrcState(fresh);
+    Object.assign(this, fresh.#ssrcState);
     this.meter = fresh.meter;
     this.store = undefined;
     this.queue?.dropResends();
@@ -212,9 +214,13 @@ export class TxStream {
     this.#timestamp = timestamp;
     if (isRepeated) return;
     const { clockRate } = this;
-    const lateMs = packet.at - this.anchorAt - (1000 * difference32(timestamp, this.#anchor)) / clockRate;
+    const aheadMs = (1000 * difference32(timestamp, this.#anchor)) / clockRate;
+    const lateMs = packet.at - this.anchorAt - aheadMs;
     // A frame that was held up on its way here says nothing of the time, unless those after it agree.
-    const isHeldUp = clockRate === this.#anchorRate && lateMs > ON_TIME_MS && lateMs < MAX_HELD_UP_MS;
+    const isHeldUp =
+      clockRate === this.#anchorRate &&
+      lateMs > ON_TIME_MS &&
+      lateMs < (aheadMs < 0 ? MAX_OVERTAKEN_MS : MAX_HELD_UP_MS);
     if (isHeldUp && this.#lateFrames++ < MAX_LATE_FRAMES) return;
     this.#lateFrames = 0;
     this.#anchor = timestamp;
@@ -268,33 +274,15 @@ export class TxStream {
   }
 
   /** All that belongs to the SSRC, and so outlasts a stream. */
-  #copySsrcState(from: TxStream): void {
-    const {
-      history,
-      receivers,
-      numbering,
-      evidence,
-      rtx,
-      payloadBytes,
-      headerBytes,
-      discarded,
-      waitedMs,
-      nacks,
-      resent,
-    } = from;
-    Object.assign(this, {
-      history,
-      receivers,
-      numbering,
-      evidence,
-      rtx,
-      payloadBytes,
-      headerBytes,
-      discarded,
-      waitedMs,
-      nacks,
-      resent,
-    });
+  get #ssrcState() {
+    const { history, receivers, numbering, evidence, rtx } = this;
+    const { payloadBytes, headerBytes, discarded, waitedMs, nacks, resent } = this;
+    const counts = { payloadBytes, headerBytes, discarded, waitedMs, nacks, resent };
+    return { history, receivers, numbering, evidence, rtx, ...counts };
+  }
+
+  #goOnFrom(from: TxStream): void {
+    Object.assign(this, from.#ssrcState);
     this.#timestamp = from.#timestamp;
     this.#timestampBefore = from.#timestampBefore;
     this.#frames = from.#frames;

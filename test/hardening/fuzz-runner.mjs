@@ -13,9 +13,9 @@ const NATIVE = fileURLToPath(new URL('../../native', import.meta.url));
 const FLAGS = ['-std=c++17', '-O1', '-g', '-fsanitize=fuzzer,address,undefined', '-fno-sanitize-recover=all'];
 
 export const TARGETS = {
-  rtcp: { sources: ['fuzz/rtcp_fuzzer.cc', 'rtcp_parser.cc'], seeds: rtcpSeeds, maxBytes: 65_535 },
+  rtcp: { sources: ['fuzz/rtcp_fuzzer.cc', 'rtcp/rtcp_parser.cc'], seeds: rtcpSeeds, maxBytes: 65_535 },
   'control-message': {
-    sources: ['fuzz/control_message_fuzzer.cc', 'control_message.cc'],
+    sources: ['fuzz/control_message_fuzzer.cc', 'socket/control_message.cc'],
     seeds: controlMessageSeeds,
     maxBytes: 512,
   },

@@ -108,7 +108,7 @@ it('offers the release a native build until its sources change', concurrently, a
   const root = join(scratch, 'built');
   expect(await findNativeBuild(HOST, root)).toBe(join(root, prebuildPath(HOST)));
   expect(await findNativeBuild({ platform: 'win32', arch: 'x64' }, root)).toBeUndefined();
-  await appendFile(join(root, 'native/platform.h'), '\n');
+  await appendFile(join(root, 'native/platform/platform.h'), '\n');
   await expect(findNativeBuild(HOST, root)).rejects.toThrow('other sources');
 });
 
@@ -120,7 +120,7 @@ describe('the tarball', concurrently, () => {
       /^package\/dist\/.*\.(js|d\.ts)$/,
       /^package\/docs\/.*\.(md|png)$/,
       /^package\/examples\/.*\.(mjs|html)$/,
-      /^package\/native\/\w+\.(cc|h)$/,
+      /^package\/native\/(?!fuzz)[\w/]+\.(cc|h)$/,
       /^package\/prebuilds\/.*\.node$/,
     ];
     expect(files).toContain(`package/${prebuildPath(HOST)}`);

@@ -74,12 +74,12 @@ describe('who speaks for a stream', () => {
   });
 
   it('can be a newcomer to a full table, once another has gone', () => {
-    const { report } = sent(undefined, { maxReceivers: 1 });
-    report(1000, 50);
-    expect([26_000, 26_001].map((now) => report(now, 60, {}, undefined, 2)?.receiver.ssrc)).toEqual([
-      undefined,
-      2,
-    ]);
+    const newcomerAt = (now) => {
+      const { report } = sent(undefined, { maxReceivers: 1 });
+      report(1000, 50);
+      return report(now, 60, {}, undefined, 2)?.receiver.ssrc;
+    };
+    expect([26_000, 26_001].map(newcomerAt)).toEqual([undefined, 2]);
   });
 });
 

@@ -3,7 +3,7 @@
 #include <cstdio>
 #include <cstring>
 
-#include "../../native/control_message.cc"
+#include "../../native/socket/control_message.cc"
 
 int main(int argc, char** argv) {
   uint8_t bytes[256];

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cstring>
 
-#include "platform.h"
+#include "../../platform/platform.h"
 
 namespace ecn_rtp {
 namespace {

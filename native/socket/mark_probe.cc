@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <atomic>
 
-#include "descriptor.h"
+#include "../descriptor.h"
 
 namespace ecn_rtp {
 namespace {

@@ -8,7 +8,7 @@
 #include <array>
 #include <cstdio>
 
-#include "descriptor.h"
+#include "../descriptor.h"
 #include "platform.h"
 
 namespace ecn_rtp::platform {

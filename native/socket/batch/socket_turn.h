@@ -2,10 +2,10 @@
 
 #include <memory>
 
-#include "loop_watcher.h"
+#include "../../loop/loop_watcher.h"
+#include "../udp_socket.h"
 #include "shared_turn.h"
 #include "thread_memory.h"
-#include "udp_socket.h"
 
 namespace ecn_rtp {
 

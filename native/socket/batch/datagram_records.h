@@ -4,7 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "endpoint.h"
+#include "../endpoint.h"
 
 namespace ecn_rtp {
 

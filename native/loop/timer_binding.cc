@@ -4,10 +4,10 @@
 
 #include <cmath>
 
-#include "arguments.h"
-#include "descriptor.h"
+#include "../arguments.h"
+#include "../descriptor.h"
+#include "../platform/platform.h"
 #include "loop_watcher.h"
-#include "platform.h"
 
 namespace ecn_rtp {
 namespace {

@@ -1,7 +1,7 @@
 // Reads the kernel's neighbour table through rtnetlink(7), which takes no privilege.
 #include <cstring>
 
-#include "descriptor.h"
+#include "../descriptor.h"
 #include "platform.h"
 
 namespace ecn_rtp::platform {

@@ -5,9 +5,9 @@
 #include <memory>
 #include <utility>
 
+#include "../descriptor.h"
+#include "../platform/platform.h"
 #include "deno.h"
-#include "descriptor.h"
-#include "platform.h"
 
 namespace ecn_rtp {
 

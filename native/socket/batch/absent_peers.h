@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "endpoint.h"
+#include "../endpoint.h"
 
 namespace ecn_rtp {
 

@@ -1,9 +1,9 @@
 #pragma once
 
-#include "absent_peers.h"
-#include "datagram_records.h"
-#include "descriptor.h"
-#include "send_plan.h"
+#include "../descriptor.h"
+#include "batch/absent_peers.h"
+#include "batch/datagram_records.h"
+#include "batch/send_plan.h"
 
 namespace ecn_rtp {
 

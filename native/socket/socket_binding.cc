@@ -2,11 +2,11 @@
 
 #include <uv.h>
 
-#include "arguments.h"
-#include "loop_watcher.h"
+#include "../arguments.h"
+#include "../loop/loop_watcher.h"
+#include "batch/socket_turn.h"
+#include "batch/thread_memory.h"
 #include "socket_options.h"
-#include "socket_turn.h"
-#include "thread_memory.h"
 #include "udp_socket.h"
 
 namespace ecn_rtp {

@@ -1,4 +1,4 @@
-// What differs between operating systems. Each has one platform_*.cc. A negative result is an errno.
+// What differs between operating systems. Each has a file here. A negative result is an errno.
 #pragma once
 
 #include <sys/socket.h>
@@ -8,8 +8,8 @@
 #include <optional>
 #include <vector>
 
-#include "control_message.h"
-#include "endpoint.h"
+#include "../socket/control_message.h"
+#include "../socket/endpoint.h"
 
 namespace ecn_rtp::platform {
 

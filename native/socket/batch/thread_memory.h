@@ -4,9 +4,9 @@
 
 #include <vector>
 
+#include "../udp_socket.h"
 #include "datagram_records.h"
 #include "receive_plan.h"
-#include "udp_socket.h"
 
 namespace ecn_rtp {
 

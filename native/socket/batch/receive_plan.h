@@ -2,8 +2,8 @@
 
 #include <sys/uio.h>
 
+#include "../../platform/platform.h"
 #include "datagram_records.h"
-#include "platform.h"
 
 namespace ecn_rtp {
 

@@ -4,7 +4,7 @@
 
 #include <optional>
 
-#include "send_plan.h"
+#include "batch/send_plan.h"
 
 namespace ecn_rtp {
 

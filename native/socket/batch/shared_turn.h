@@ -3,8 +3,8 @@
 #include <memory>
 #include <vector>
 
-#include "after_poll.h"
-#include "loop_watcher.h"
+#include "../../loop/after_poll.h"
+#include "../../loop/loop_watcher.h"
 #include "thread_memory.h"
 
 namespace ecn_rtp {

@@ -32,11 +32,11 @@ struct ControlLayout {
   std::optional<ControlKind> segment_size;
 };
 
-// platform_darwin.cc checks these numbers against the system's headers.
+// platform/darwin.cc checks these numbers against the system's headers.
 inline constexpr ControlLayout kDarwinControlLayout{4,        4,           8,       4,        {0, 27},
                                                     {41, 36}, {0xffff, 2}, {0, 26}, {41, 46}, std::nullopt};
 
-// x86-64 and arm64. platform_linux.cc takes its own from the headers, for they vary with the processor.
+// x86-64 and arm64. platform/linux.cc takes its own from the headers, for they vary with the processor.
 inline constexpr ControlLayout kLinux64ControlLayout{
     8, 8, 8, 8, {0, 1}, {41, 67}, {1, 29}, {0, 8}, {41, 50}, ControlKind{17, 104}};
 

@@ -1,6 +1,6 @@
 // Where there is no socket backend the addon still builds, for the sake of the RTCP parser.
-#include "socket_binding.h"
-#include "timer_binding.h"
+#include "../loop/timer_binding.h"
+#include "../socket/socket_binding.h"
 
 namespace ecn_rtp {
 

@@ -4,9 +4,9 @@
 
 #include <optional>
 
+#include "../../platform/platform.h"
 #include "absent_peers.h"
 #include "datagram_records.h"
-#include "platform.h"
 
 namespace ecn_rtp {
 
