@@ -77,6 +77,30 @@ describe('the sender', () => {
     expect(rtp.slice(5000).map(({ sequence }) => sequence)).toEqual([4900]);
   });
 
+  it('sends a copy ahead of the frames that wait', () => {
+    const { hear, rtp, clock, video, originals } = sender({
+      controller: { ...listener(), pacingBitsPerSecond: 1e6 },
+    });
+    for (let i = 0; i < 8; i++) video.send(Buffer.alloc(1000), { timestamp: 100 + i });
+    const gone = rtp.length;
+    hear([nack(7, 0)]);
+    clock.advance(200);
+    expect(gone).toBeLessThan(8);
+    expect(rtp[gone].bytes).toEqual(originals[2].bytes);
+  });
+
+  it('counts a loss once, though a report comes while its copy is on the way', () => {
+    const controller = listener();
+    const { hear, clock, video } = sender({ controller, feedback: 'none' });
+    const report = (highestSequence, cumulativeLost) =>
+      receiverReport(9, [{ ssrc: 7, highestSequence, cumulativeLost }]);
+    hear([...report(0x10002, 1), nack(7, 1)]);
+    talk(clock, video, 200);
+    hear(report(0x1000a, 1));
+    hear(report(0x10015, 0));
+    expect([controller.count('received'), controller.count('lost')]).toEqual([23, 1]);
+  });
+
   it('paces what it sends again, and tells the controller', () => {
     const bytes = [];
     const controller = { ...listener(), onSent: (packet) => bytes.push(packet.bytes) };
@@ -165,6 +189,72 @@ describe('the receiver', () => {
     expect([order(), given]).toEqual([[1, 2, 3, 4, 6], [{ ssrc: 7, firstSequence: 5, packets: 1 }]]);
     session.close();
     expect(order().at(-1)).toBe(8);
+  });
+
+  it.each([
+    ['that its first packet overtook', [3, 1, 2, 4, 5], [3, 4, 5], [1, 2]],
+    ['that come after their time', [1, 2, 4, ...range(5, 20), 3], [1, 2, ...range(4, 20)], [3]],
+  ])('with a budget, counts and tells of packets %s', (_, arriving, delivered, dropped) => {
+    const { feed, order, given, clock, session } = receiver({ latencyMs: 100 });
+    for (const sequence of arriving) clock.advance(20 * feed(sequence).length);
+    expect(order()).toEqual(delivered);
+    expect(
+      given.flatMap(({ firstSequence, packets }) => range(firstSequence, firstSequence + packets)),
+    ).toEqual(dropped);
+    expect(session.getStats().inbound).toMatchObject([{ packetsLost: 0, packetsDiscarded: dropped.length }]);
+  });
+
+  it.each([
+    ['after a hold, from its first number', 5000, 1000],
+    ['after a hold, from a lower number', 5000, 0],
+    ['with no pause', 0, 1000],
+  ])('with a budget, hears at once and in full a source that starts over %s', (_, pauseMs, first) => {
+    const { session, clock, order } = receiver({ latencyMs: 60 });
+    const play = (from, count, speech) => {
+      for (let i = 0; i < count; i++, clock.advance(20))
+        session.receive(
+          rtpPacket({ sequence: from + i, timestamp: 160 * i, payloadType: 0 }).fill(speech, 12),
+        );
+    };
+    play(1000, 300, 1);
+    clock.advance(pauseMs);
+    play(first, 6, 2);
+    expect(order().slice(300)).toEqual(range(first, first + 6));
+  });
+
+  it('with a budget, delivers nothing twice or out of order when a BYE overtakes the last packets', () => {
+    const { feed, hear, order, clock } = receiver({ latencyMs: 100 });
+    feed(1, 2, 3);
+    hear([...receiverReport(7), { type: 'bye', ssrcs: [7] }]);
+    feed(3, 5, 4, 2, 5);
+    clock.advance(200);
+    expect(order()).toEqual([1, 2, 3, 4, 5]);
+  });
+
+  it.each([
+    [false, true, [4]],
+    [true, false, []],
+  ])('goes from repair: %s to %s for a stream that is arriving', (from, to, lost) => {
+    const { feed, session, clock, asked } = receiver({ repair: from, latencyMs: 50 });
+    feed(1, 2, 3);
+    session.update({ repair: to });
+    feed(5);
+    clock.advance(20);
+    expect(asked().flatMap(([, ...numbers]) => numbers)).toEqual(lost);
+  });
+
+  it('asks for one number on one stream at a time, until it knows whose RTX is whose (RFC 4588 §5.3)', () => {
+    const call = receiver({ repair: RTX });
+    const askers = () => messagesOf(call, 'nack').map(({ mediaSsrc }) => mediaSsrc);
+    for (const sequence of [1, 2, 4])
+      for (const ssrc of [5, 6]) call.session.receive(rtpPacket({ ssrc, sequence }));
+    call.clock.advance(20);
+    expect(askers()).toEqual([5]);
+    call.session.receive(rtx(1, 3, 50));
+    call.clock.advance(20);
+    expect(askers()).toEqual([5, 6]);
+    call.session.receive(rtx(1, 3, 60));
+    expect(call.packets.filter(({ sequence }) => sequence === 3).map(({ ssrc }) => ssrc)).toEqual([5, 6]);
   });
 
   it('with a budget, follows a source that starts over, and does not hold up a type that is not repaired', () => {

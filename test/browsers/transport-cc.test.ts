@@ -172,6 +172,37 @@ describe('a session', () => {
     expect(rtp.map(extensionsOf)).toEqual([['1:11', '5:0000'], [], ['5:0001'], ['5:0002'], ['5:0001']]);
   });
 
+  it("keeps to a stream's two-byte form once it has used it (RFC 8285 §4.1.2)", () => {
+    const { session, rtp } = alone({ feedback: 'transport-cc' });
+    const stream = session.addStream(VIDEO);
+    for (const ids of [[1], [20], [], [1]])
+      stream.send(Buffer.alloc(9), {
+        timestamp: 0,
+        extensions: ids.map((id) => ({ id, data: Buffer.of(1) })),
+      });
+    expect(rtp.map(({ bytes }) => bytes.readUInt16BE(12))).toEqual([0xbede, 0x1000, 0x1000, 0x1000]);
+  });
+
+  it.each([
+    ['ccfb', 'transport-cc'],
+    ['transport-cc', 'ccfb'],
+    ['none', 'transport-cc'],
+  ])('goes from %s to %s while it runs', (from, to) => {
+    const controller = listener();
+    const { a, b, clock } = pair({ both: { feedback: from }, a: { controller } });
+    const stream = a.addStream(VIDEO);
+    talk(clock, stream, 2000);
+    for (const session of [a, b]) session.update({ feedback: to });
+    talk(clock, stream, 500);
+    const count = (kind) =>
+      a.getStats().transport[kind === 'ccfb' ? 'ccfbMessagesReceived' : 'transportCcMessagesReceived'];
+    const before = { ccfb: count('ccfb'), 'transport-cc': count('transport-cc') };
+    talk(clock, stream, 2000);
+    expect(Object.keys(before).filter((kind) => count(kind) > before[kind])).toEqual([to]);
+    const latest = controller.results.filter(({ sentAt }) => sentAt >= 2000 && sentAt < 4000);
+    expect(latest.filter(({ delayMs }) => delayMs !== undefined)).toHaveLength(100);
+  });
+
   it('tells its controller of exactly the packets that were lost, and sends no marks', () => {
     const controller = listener();
     const { clock, a, b, forward } = pair({ both: { feedback }, a: { controller } });

@@ -78,3 +78,31 @@ it('sets its timer only once a step is over', () => {
   session.addStream({ payloadType: 0, clockRate: 8000 }).send(Buffer.alloc(1), { timestamp: 0 });
   expect(steps).toEqual(['timer', 'rtp', 'timer']);
 });
+
+it.each(['rtp', 'unrecovered', 'close', 'the transport'])('closes in full although %s throws', (culprit) => {
+  let isClosing = false;
+  const did = [];
+  const act = (name) => () => {
+    if (isClosing) did.push(name);
+    if (isClosing && name === culprit) throw new Error(name);
+  };
+  const transport = { send: act('the transport'), close: act('free the port') };
+  const session = new Session(transport, { clock: new VirtualClock(), latencyMs: 500 });
+  for (const name of ['rtp', 'unrecovered', 'close']) session.on(name, act(name));
+  session.addStream({ payloadType: 0, clockRate: 8000 }).send(Buffer.alloc(160), { timestamp: 0 });
+  for (const sequence of [1, 2, 4]) session.receive(rtpPacket({ sequence }));
+  isClosing = true;
+  expect(() => session.close()).toThrow(culprit);
+  expect(did).toEqual(['the transport', 'free the port', 'unrecovered', 'rtp', 'close']);
+});
+
+it('says close although the listener that closed it throws', () => {
+  const { session } = open();
+  const onClose = vi.fn();
+  session.on('close', onClose).on('rtp', () => {
+    session.close();
+    throw new Error('in the clean-up');
+  });
+  expect(() => session.receive(rtpPacket())).toThrow('in the clean-up');
+  expect(onClose).toHaveBeenCalledOnce();
+});

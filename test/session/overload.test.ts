@@ -97,7 +97,11 @@ it('reports less often while it is overloaded, and as before afterwards', () => 
   run(140_000);
   const perSecond = (type, from) =>
     sent.filter((each) => each.type === type && each.at >= from && each.at < from + 50_000).length / 50;
-  expect(perSecond('sr', 20_000)).toBeCloseTo(1 / 4, 1);
+  // Half to one and a half times four seconds (RFC 4585 §3.5.3).
+  const times = sent.flatMap(({ type, at }) => (type === 'sr' && at > 20_000 && at < 70_000 ? at : []));
+  const gaps = times.slice(1).map((at, i) => at - times[i]);
+  expect(gaps.length).toBeGreaterThan(6);
+  expect(gaps.filter((ms) => ms < 2000 || ms > 6000)).toEqual([]);
   expect(perSecond('sr', 90_000)).toBeCloseTo(1, 0);
   expect(perSecond('ccfb', 20_000)).toBeCloseTo(1, 0);
   expect(perSecond('ccfb', 90_000)).toBeGreaterThanOrEqual(3.5);
