@@ -99,6 +99,8 @@ export class StreamHistory {
   /** Another stack numbers its packets, and may have done so long before we saw any. */
   readonly isObserved: boolean;
   firstSentAt = 0;
+  /** How far below `first` packets have left, out of turn. A receiver then expects those numbers too. */
+  belowFirst = 0;
   /** When the last pause ended. */
   resumedAt = 0;
   /** What `numbers` was once the last packet out of turn had left. */
@@ -374,6 +376,7 @@ export class StreamHistory {
   /** False for a packet that is too old to hold, and for a copy: feedback cannot tell two apart, so the first stands. */
   #admitOlder({ sequence, at }: Departure): boolean {
     if (this.highest - sequence >= this.#capacity || this.#addFlag(sequence, Flag.Resent)) return false;
+    this.belowFirst = Math.max(this.belowFirst, this.first - sequence);
     while (this.lowest > sequence) this.#write(--this.lowest, 0, at);
     return true;
   }

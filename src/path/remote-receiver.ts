@@ -83,6 +83,7 @@ export class RemoteReceiver {
   #ordinal = 0;
   #cumulativeLost = 0;
   #repairs = 0;
+  #belowFirst = 0;
   /** The blocks' cumulative loss, less the same figure from the ECN counters. */
   #lossOffset = 0;
   /** Not positive. A repair, or a packet that left out of turn, can arrive before the report passes it. */
@@ -180,32 +181,40 @@ export class RemoteReceiver {
     return isLevel && (this.#gapsMs.length === 0 || now - this.#atBlock.at > this.intervalMs / 3);
   }
 
-  #advance({ block, ecn, highestSequence }: StreamReport, named: number): void {
+  #advance(report: StreamReport, named: number): void {
+    const { block, ecn, highestSequence } = report;
     const before = this.#cumulativeLost;
     const counted = ecn ? ecn.lost - ecn.duplicates : 0;
     if (block && ecn) this.#lossOffset = block.cumulativeLost - counted;
     this.#cumulativeLost = block?.cumulativeLost ?? before + difference16(counted + this.#lossOffset, before);
 
-    const span = named - this.position;
+    const span = named - this.position + this.#history.belowFirst - this.#belowFirst;
+    this.#belowFirst = this.#history.belowFirst;
     const ordinal = this.#history.ordinalOf(named) || Math.min(this.#ordinal + span, this.#history.numbers);
     const covered = Math.max(0, ordinal - this.#ordinal);
     const skipped = span - covered;
     const total = this.#total;
     total.covered += covered;
     total.skipped += Math.abs(skipped);
-    // A receiver that starts its count over goes back to zero, and from below where it had counted copies.
-    const hasRestarted = block && before < 0 && block.cumulativeLost >= 0;
-    const most = hasRestarted
-      ? Math.max(block.cumulativeLost, Math.floor((span * block.fractionLost) / 256))
-      : span;
-    // A count that falls, in a block that tells of fresh loss, has started over too.
-    const added = Math.max(this.#cumulativeLost - before, block?.fractionLost ? 0 : -Infinity);
+    const added = this.#lostSince(before, report, span);
     const repairs = this.#history.repairsBefore(named);
-    total.lost += Math.min(most, span, added + repairs - this.#repairs) - skipped;
+    total.lost += Math.min(span, added + repairs - this.#repairs) - skipped;
     this.#repairs = repairs;
     this.#ordinal += covered;
     this.position = named;
     this.#highestSequence = highestSequence;
+  }
+
+  /** What the count has gained, unless the rest of the report shows that the receiver has started it over. */
+  #lostSince(before: number, { block, ecn }: StreamReport, span: number): number {
+    const added = this.#cumulativeLost - before;
+    if (!block) return added;
+    const { cumulativeLost, fractionLost } = block;
+    if (fractionLost > 0 && cumulativeLost < (this.lastBlock?.cumulativeLost ?? 0)) return 0;
+    // Where it had counted copies, starting over is a step up.
+    if (before < 0 && ecn && ecn.lost < added) return ecn.lost;
+    if (before >= 0 || 256 * added < span * (fractionLost + 1)) return added;
+    return Math.min(added, Math.max(cumulativeLost, Math.floor((span * fractionLost) / 256)));
   }
 
   #countFromHere(now: number): void {

@@ -29,6 +29,11 @@ export class RoundTripMeter {
     }
   }
 
+  /** For reports that may have waited for us. */
+  forget(): void {
+    this.#stamps.length = this.#sentAt.length = 0;
+  }
+
   /** Undefined where the block echoes no SR of ours, or claims to have held it for longer than it has existed. */
   sampleMs(block: ReportBlock, now: number): number | undefined {
     const index = block.lastSr === 0 ? -1 : this.#stamps.lastIndexOf(block.lastSr);

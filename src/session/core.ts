@@ -173,6 +173,7 @@ export class SessionCore {
       if (type === 'ccfb') this.#counts.ccfb++;
       else if (type === 'transport-cc') this.#counts.transportCc++;
     }
+    if (at - this.context.deadlines.first > FREEZE_MS) path.roundTrips.forget();
     if (path.packets > 0) {
       this.sender.hear(rtcp, at);
       if (rtcp.hasRequests) this.#requests.read(rtcp.messages, at);

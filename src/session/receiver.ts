@@ -104,8 +104,7 @@ export class Receiver {
     const isReal =
       (first && Math.abs(difference16(sequence, first.sequence)) <= NEARBY) ||
       this.#context.members.get(ssrc)?.cname !== undefined;
-    if (stream?.state === 'probation' && !isReal) this.#forget(stream);
-    if (!stream || (stream.state === 'probation' && !isReal)) {
+    if (!stream) {
       const { nonce, nonceBlockType } = this.#context.settings.ecn;
       stream = this.streams.add(ssrc);
       if (nonce && this.#reportsMarks) stream.nonce = new NonceRecorder(ssrc, nonceBlockType);
@@ -132,11 +131,8 @@ export class Receiver {
 
   #forgetSurplus(): void {
     const { surplus } = this.streams;
-    if (surplus) this.#forget(surplus);
-  }
-
-  #forget(stream: RxStream): void {
-    this.repairer?.release(stream);
-    this.streams.forget(stream);
+    if (!surplus) return;
+    this.repairer?.release(surplus);
+    this.streams.forget(surplus);
   }
 }

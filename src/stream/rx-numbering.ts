@@ -89,7 +89,11 @@ export class RxNumbering {
       packets >= RESUMED_PACKETS &&
       span <= 2 * packets &&
       at - since >= RESUMED_MS;
-    if (isOld ? hasLasted || isResumed : packets > 1) {
+    // Two copies from before a leap of the timestamps can be in sequence by chance.
+    const isLeap = timing !== undefined && !this.#fits(timing, step);
+    const mayBeCopies =
+      isLeap && !isNoCopy && step <= 0 && step >= -NEARBY && since - this.advancedAt < COPIES_MS;
+    if (isOld ? hasLasted || isResumed : packets >= (mayBeCopies ? RESUMED_PACKETS : 2)) {
       this.isAfterBreak = true;
       this.duplicates -= packets - 1;
       this.lost += span - packets;

@@ -20,6 +20,8 @@ export class TxNumbering {
   readonly #history: StreamHistory;
   /** The fingerprint of the packet that each recent number has served, or 0. */
   #prints: SequenceRing<Int32Array> | undefined;
+  /** Those of the last packets before the source jumped ahead, newest first. Their copies may still come. */
+  #beforeJump: { highest: number; prints: number[] } | undefined;
   /** Where a new stream would like to begin. */
   #wanted: number | undefined;
   /** Of the highest packet. */
@@ -71,8 +73,13 @@ export class TxNumbering {
   }
 
   #use(extended: number, print: number, { timestamp }: Packet): number {
-    const { highest, capacity } = this.#history;
+    const { highest, capacity, numbers } = this.#history;
     this.#prints ??= new SequenceRing(Int32Array, 1, MAX_REMEMBERED, MIN_REMEMBERED);
+    if (numbers > 0 && extended - highest > NEARBY)
+      this.#beforeJump = {
+        highest,
+        prints: Array.from({ length: NEARBY }, (_, i) => this.#printOf(highest - i)),
+      };
     // It remembers as far back as the history does.
     this.#prints.admit(extended, extended - capacity + 1);
     this.#prints.cells[this.#prints.slot(extended)] = print;
@@ -93,7 +100,8 @@ export class TxNumbering {
 
   #printOf(extended: number): number {
     const prints = this.#prints;
-    return prints?.has(extended) ? prints.cells[prints.slot(extended)] : 0;
+    if (prints?.has(extended)) return prints.cells[prints.slot(extended)];
+    return this.#beforeJump?.prints[this.#beforeJump.highest - extended] ?? 0;
   }
 
   /** Reads where the next fingerprint will go, to have that in the cache. */

@@ -16,10 +16,14 @@ export class Call {
   /** Changes the far end's RTCP on its way. */
   editReports = undefined;
   verdicts = [];
+  /** The RTCP that the far ends have sent. */
+  reports = [];
   /** Packets that the controller was told are lost, less those that it was told had come after all. */
   toldLost = 0;
   /** The far ends that get our packets. The first is the peer. */
   peers = [];
+  /** With those that have been replaced. */
+  everyPeer = [];
 
   #waiting = [];
 
@@ -61,6 +65,7 @@ export class Call {
     if (!setup.plainPeer && setup.options.latencyMs) peer.listener = new Listener(end, this.tap);
     end.on?.('member', ({ ssrc, change }) => change === 'timed-out' && peer.timeouts.push(ssrc));
     this.peers[place] = peer;
+    this.everyPeer.push(peer);
     return peer;
   }
 
@@ -78,7 +83,10 @@ export class Call {
     if (this.isPeerSilent) return;
     const edited = this.editReports && !isRtp(bytes) ? this.editReports(Buffer.from(bytes)) : bytes;
     const sent = this.setup.hasSrtp ? CIPHER.protectRtcp(Buffer.from(edited)) : edited;
+    const report = { at: this.clock.now(), isDelivered: false };
+    this.reports.push(report);
     this.backward.send({ bytes: sent, ecn }, (datagram) => {
+      report.isDelivered = true;
       const info = {
         ecn: datagram.ecn,
         receivedAt: this.setup.hasKernelTimes ? this.clock.now() : undefined,

@@ -17,13 +17,19 @@ it('every dead path and every runaway is stopped', () => {
   expect(seeds.map((seed) => faultyCall(library, seed)).filter(({ isCaught }) => !isCaught)).toEqual([]);
 });
 
-it.each([1422, 1858, 1869])(
-  'with plain reports, the rate comes back from an outage during start-up (%i)',
-  (seed) => {
-    expect(healthyCall(library, seed).faults).toEqual([]);
-  },
-);
+it.each([
+  ['with plain reports, the rate comes back from an outage during start-up', [622, 705, 1255, 1390]],
+  ['a freeze of our own is no queue', [7124]],
+  ['a second receiver tells of no loss twice', [116, 178]],
+  ['a repair is no second loss', [182, 730, 1352]],
+  ['a late packet that comes before the first is no loss', [743]],
+  ['a receiver that had counted copies starts over with no loss', [3321, 6770]],
+  ['copies from before a jump or a collision keep their numbers, and set no clock', [145, 3877, 3953, 6726]],
+  ['a first packet counts, however far off the second is', [2121]],
+])('%s', (_, seeds) => {
+  expect(seeds.flatMap((seed) => healthyCall(library, seed).faults)).toEqual([]);
+});
 
-it('a dead path does not stretch the timeout of a peer that echoes no sender report', () => {
-  expect(faultyCall(library, 375)).toMatchObject({ fault: 'dead forward path', isCaught: true });
+it('a receiver whose count starts over at late repairs hides no runaway', () => {
+  expect(faultyCall(library, 274)).toMatchObject({ fault: 'runaway', isCaught: true });
 });

@@ -95,12 +95,14 @@ function statisticsFaults({ session, tap, peers: [peer], toldLost }) {
     const { copies, numbers } = peer.arrivals.get(ssrc);
     const sorted = [...numbers].sort((a, b) => a - b);
     const unseen = sorted.at(-1) - sorted[0] + 1 - numbers.size;
-    // No receiver can be sure whether a source that jumped ahead had lost those packets.
+    // No receiver can be sure whether a source that jumped within a long gap had lost those packets, or started over.
     const { notes } = tap.streams.get(ssrc);
     const gaps = sorted.slice(1).map((each, i) => [sorted[i], each]);
     const hasJump = ([from, to]) =>
       to - from > 100 &&
-      [...notes.values()].some((it) => it.step > 100 && it.extended > from && it.extended <= to);
+      [...notes.values()].some(
+        (it) => (it.step > 100 || it.hasLeapt) && it.extended > from && it.extended - it.step < to,
+      );
     const jumped = gaps.filter(hasJump).reduce((sum, [from, to]) => sum + to - from, 0);
     if (packetsReceived !== copies) faults.push(`packetsReceived is ${packetsReceived}, not ${copies}`);
     if (packetsLost > unseen || packetsLost < unseen - jumped)
@@ -134,7 +136,11 @@ export function healthyCall(library, seed) {
   if (after.deliveredShare < usual.deliveredShare - 0.03)
     faults.push(`${after.deliveredShare.toFixed(2)} is delivered`);
   const { state, reason } = call.session.ecn;
-  if (call.expectsMarks ? state !== 'active' || after.markedShare < 1 : state === 'active')
+  // Where RTP/AVP's slow reports miss one, some packets go unmarked to show whether the marks are to blame.
+  const endedAt = call.clock.now() - DRAIN_MS;
+  const isMissed = ({ at, isDelivered }) => !isDelivered && at > endedAt - 3 * MEASURE_MS && at < endedAt;
+  const leastMarked = setup.options.profile === 'avp' && call.reports.some(isMissed) ? 0.5 : 1;
+  if (call.expectsMarks ? state !== 'active' || after.markedShare < leastMarked : state === 'active')
     faults.push(`ECN is ${state} (${reason}), with ${after.markedShare.toFixed(2)} marked`);
   const open = call.sources.map(({ stream }) => stream.ssrc);
   if (call.peers[0].timeouts.some((ssrc) => open.includes(ssrc))) faults.push('an open stream timed out');

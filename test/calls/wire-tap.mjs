@@ -40,6 +40,10 @@ export class WireTap {
       extended,
       serial,
       step,
+      // The timestamps have jumped if they leave the clock by over ten seconds of video.
+      hasLeapt:
+        Math.abs((packet.readUInt32BE(4) - stream.timestamp) | 0) >
+        96 * (this.#call.clock.now() - stream.at) + 900_000,
       missedBy: new Set(this.#call.peers),
     };
     if (note.serial !== serial) this.faults.add('a sequence number served two payloads');
@@ -48,6 +52,7 @@ export class WireTap {
     stream.bySerial.set(serial, note);
     stream.highest = Math.max(stream.highest, extended);
     stream.packets++;
+    Object.assign(stream, { timestamp: packet.readUInt32BE(4), at: this.#call.clock.now() });
     if (stream.recent.push(packet) > RESENDABLE) stream.recent.shift();
     const { totals } = this;
     totals.packets++;
@@ -58,9 +63,16 @@ export class WireTap {
   }
 
   arrived(peer, note) {
-    const arrivals = peer.arrivals.get(note.ssrc) ?? { copies: 0, numbers: new Set() };
+    const arrivals = peer.arrivals.get(note.ssrc) ?? {
+      copies: 0,
+      numbers: new Set(),
+      highest: -Infinity,
+      lowest: Infinity,
+    };
     peer.arrivals.set(note.ssrc, arrivals);
     arrivals.copies++;
+    arrivals.highest = Math.max(arrivals.highest, note.extended);
+    arrivals.lowest = Math.min(arrivals.lowest, note.extended);
     arrivals.numbers.add(note.extended);
     note.missedBy.delete(peer);
     if (peer === this.#call.peers[0]) this.totals.arrived++;
@@ -70,7 +82,18 @@ export class WireTap {
   get undelivered() {
     const notes = [...this.streams.values()].flatMap((stream) => [...stream.notes.values()]);
     if (this.#call.setup.plainPeer && notes.some(({ step }) => step <= -100)) return Infinity;
-    return notes.filter(({ missedBy, copiesSent }) => missedBy.size > 0 || copiesSent > 1).length;
+    // A newcomer that gets a late packet also expects those after it, which were sent before its time.
+    const isExpected = ({ ssrc, extended }) =>
+      this.#call.everyPeer.some(
+        ({ arrivals }) =>
+          extended > arrivals.get(ssrc)?.lowest &&
+          extended < arrivals.get(ssrc).highest &&
+          !arrivals.get(ssrc).numbers.has(extended),
+      );
+    return notes.reduce(
+      (sum, note) => sum + note.copiesSent - Number(note.missedBy.size === 0 && !isExpected(note)),
+      0,
+    );
   }
 
   #checkReports(bytes) {

@@ -130,13 +130,22 @@ describe('the loss that a report adds', () => {
     expect([covered, lost, interval.loss]).toEqual([40, 4, 0.1]);
   });
 
-  it('takes in the packets that we repaired, once', () => {
-    const { report, history } = sent();
+  it('takes in the packets that we repaired, once, and when the copies can have arrived', () => {
+    const { report, history, send } = sent();
+    const { highest } = history;
     for (const sequence of [5, 6]) history.repair(sequence);
+    for (const step of [1, 2]) send(highest + step);
     expect([
-      report(500, 40, { cumulativeLost: 1 }).lost,
-      report(900, 80, { cumulativeLost: 1 }).lost,
-    ]).toEqual([3, 0]);
+      report(500, 40, { cumulativeLost: 3 }).lost,
+      report(2000, highest + 1, { cumulativeLost: 2 }).lost,
+      report(2400, highest + 2, { cumulativeLost: 2 }).lost,
+    ]).toEqual([3, 1, 0]);
+  });
+
+  it('is not taken back by a count that starts over amid loss', () => {
+    const { report } = sent();
+    report(500, 40, { cumulativeLost: 30, fractionLost: 192 });
+    expect(report(900, 80, { cumulativeLost: 2, fractionLost: 64 }).interval.lost).toBe(0);
   });
 
   it('is the same from blocks and from ECN feedback between them, whose count began elsewhere', () => {
@@ -150,7 +159,8 @@ describe('the loss that a report adds', () => {
     [{ cumulativeLost: 0 }, 0],
     [{ cumulativeLost: 2 }, 2],
     [{ cumulativeLost: 2, fractionLost: 32 }, 5],
-    [{ cumulativeLost: -10 }, 20],
+    [{ cumulativeLost: -10, fractionLost: 128 }, 20],
+    [{ cumulativeLost: -10 }, 0],
   ])('after 30 copies and then %j is %i, as a count may start over', (block, lost) => {
     const { report } = sent();
     report(500, 40, { cumulativeLost: -30 });

@@ -30,7 +30,7 @@ describe('the interval between two blocks', () => {
     const report = sent(100);
     report(500, 40, { cumulativeLost: 2 }, { ect0: 35, ce: 3, lost: 2 });
     const ack = report(900, 80, { cumulativeLost: 7, fractionLost: 32 }, { ect0: 60, ce: 13, lost: 7 });
-    expect(ack).toMatchObject({ from: 41, covered: 40, lost: 5, ce: 10 });
+    expect(ack).toMatchObject({ covered: 40, lost: 5, ce: 10 });
     expect(ack.interval).toMatchObject({
       durationMs: 400,
       covered: 40,

@@ -30,7 +30,15 @@ describe("a sender report's timestamp", () => {
     ['no frame that is nearly a second late', [FIRST, ...late(1, 999)], 0],
     ['a frame that is a second late', [FIRST, ...late(1, 1000)], 1000],
     ['no key press between frames', [FIRST, [1020, 1020], [1000, 2500]], 0],
-    ['a second frame with the timestamp 0', [FIRST, [0, 2500]], 2500],
+    [
+      'a second frame with the timestamp 0',
+      [
+        [20_000, 1000],
+        [0, 2500],
+      ],
+      2500,
+    ],
+    ['no frame that a newer one has overtaken', [FIRST, [500, 2500]], 0],
   ])('goes by %s', (_, frames, lagMs) => {
     expect(lagAfter(frames)).toBe(lagMs);
   });

@@ -10,6 +10,8 @@ const BACKOFF = 0.85;
 const MAX_LOSS = 0.75;
 /** So much loss with no queue is more likely an outage than a limit. */
 const OUTAGE_LOSS = 1 / 3;
+/** And so is loss that leaves less than this of the last rate which met none. */
+const OUTAGE_SHARE = 0.9;
 
 /** What a report without arrival times tells. */
 export interface Report {
@@ -37,25 +39,30 @@ export interface Report {
  */
 export class ReportedRate {
   #limitBitsPerSecond = 0;
+  #cleanBitsPerSecond = 0;
   #cut = { at: -Infinity, loss: 0 };
 
   next(bitsPerSecond: number, report: Report, now: number): number {
     const { hasCongestion, loss, from, elapsedMs } = report;
     // A report's round trip is as old as the sender report that it echoes, and start-up cannot wait for the next.
     const hasQueue = report.hasQueue || (report.isLagging && this.#limitBitsPerSecond === 0);
+    const sent = Math.min(bitsPerSecond, report.usedBitsPerSecond);
     if (!hasCongestion && !hasQueue) {
+      this.#cleanBitsPerSecond = sent;
       const grown = bitsPerSecond * (1 + this.#growth(bitsPerSecond) * Math.min(1, elapsedMs / STEP_MS));
       return Math.max(bitsPerSecond, Math.min(grown, report.usableBitsPerSecond));
     }
     // The report after a back-off still tells of the congestion before it.
     if (from < this.#cut.at && loss <= this.#cut.loss) return bitsPerSecond;
     this.#cut = { at: now, loss };
-    const sent = Math.min(bitsPerSecond, report.usedBitsPerSecond);
     // A report on one of several streams, or on a source with pauses, understates what the path delivers.
     const limit = Math.max(report.deliveredBitsPerSecond, BACKOFF * sent * (1 - Math.min(loss, MAX_LOSS)));
-    if (hasQueue || loss < OUTAGE_LOSS) this.#limitBitsPerSecond = limit;
-    // An outage ends start-up too, but what got through it is no limit to stay near.
-    else this.#limitBitsPerSecond ||= sent;
+    // A limit that we have run into still carries what it did before. After an outage none is known.
+    const isOutage =
+      !report.hasQueue &&
+      (loss >= OUTAGE_LOSS || sent * (1 - loss) < OUTAGE_SHARE * this.#cleanBitsPerSecond);
+    this.#limitBitsPerSecond = isOutage ? 0 : limit;
+    this.#cleanBitsPerSecond = 0;
     return Math.min(bitsPerSecond, BACKOFF * limit);
   }
 
