@@ -63,7 +63,7 @@ static inline int WriteReport(const struct Caller* caller, int has_summary, uint
   return has_summary ? 19 : 11;
 }
 
-// RFC 8888 feedback on what has come since the last. Returns the words written, or 0 if there is no news.
+// RFC 8888 feedback on what has come since the last. Returns the words written, or 0 if nothing has.
 static inline int WriteFeedback(struct Caller* caller, uint32_t now_us, uint32_t* out) {
   const int oldest = caller->highest - kRemembered + 1;
   const int begin = caller->reported > oldest ? caller->reported : oldest;

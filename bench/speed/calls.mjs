@@ -1,15 +1,15 @@
 // A server that sends each call's audio back. Its peers are another process: see callers.c.
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { createBatchSocket, openPort, sessionOptionsFromSdp } from 'ecn-rtp';
+import { openPort, sessionOptionsFromSdp } from 'ecn-rtp';
 import { addressOf, callOptions, echoMedia, isHealthy, PACKETS_PER_SECOND, plainSdp } from './call.mjs';
-import { cpuNs } from './meter.mjs';
+import { cpuNs, cpuNsOf } from './meter.mjs';
 import { startRtpengine } from './rtpengine.mjs';
 
 const HOST = '127.0.0.1';
-const RECEIVE_BUFFER_BYTES = 4 << 20;
 
 function plainOptions(call, callersPort) {
   const [offer, answer] = [plainSdp(addressOf(call), callersPort), plainSdp(HOST, 9)];
@@ -44,17 +44,15 @@ const SERVERS = {
     };
   },
 
-  /** The batch face with no session: what the kernel leaves for everything else. */
-  batchEcho() {
-    const socket = createBatchSocket({ address: HOST, recvBufferSize: RECEIVE_BUFFER_BYTES });
-    socket.on('batch', (batch) => {
-      for (let i = 0; i < batch.count; i++) {
-        const datagram = batch.bytes.subarray(batch.offsets[i], batch.offsets[i] + batch.lengths[i]);
-        // The callers' RTCP is not sent back.
-        if (datagram[1] === 0) socket.send(datagram, batch.peer(i), batch.ecn(i));
-      }
-    });
-    return { addCalls: (count) => Array(count).fill(socket.address().port), close: () => socket.close() };
+  /** What the kernel takes for itself. */
+  async echoInC({ echo }) {
+    const child = spawn(echo, { stdio: ['pipe', 'pipe', 'inherit'] });
+    const [port] = await once(createInterface({ input: child.stdout }), 'line');
+    return {
+      addCalls: (count) => Array(count).fill(port),
+      cpuNs: () => cpuNsOf(child.pid),
+      close: () => child.stdin.end(),
+    };
   },
 };
 

@@ -1,4 +1,4 @@
-// What the benchmark's two C programs share.
+// What the benchmark's C programs share.
 #pragma once
 
 #include <arpa/inet.h>

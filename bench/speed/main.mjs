@@ -63,8 +63,9 @@ function scaled(side) {
   const time = (seconds) => Math.max(MIN_CALL_SECONDS, seconds * options.scale);
   const times = { warmUpSeconds: time(side.warmUpSeconds), seconds: time(side.seconds) };
   const callers = side.workload === 'calls' ? program('callers') : undefined;
+  const echo = side.server === 'echoInC' ? program('echo') : undefined;
   // rtpengine takes its callers in pairs.
-  return { ...side, ...times, calls: 2 * scale(side.calls / 2), program: callers };
+  return { ...side, ...times, calls: 2 * scale(side.calls / 2), program: callers, echo };
 }
 
 function measureOnce(side) {

@@ -1,3 +1,4 @@
+import { readdirSync, readFileSync } from 'node:fs';
 import v8 from 'node:v8';
 
 const PARTS = 8;
@@ -6,6 +7,13 @@ const PARTS = 8;
 export function cpuNs() {
   const { user, system } = process.cpuUsage();
   return (user + system) * 1e3;
+}
+
+/** The same for another process, on Linux. */
+export function cpuNsOf(pid) {
+  const tasks = `/proc/${pid}/task`;
+  const nsOf = (task) => Number.parseInt(readFileSync(`${tasks}/${task}/schedstat`, 'utf8'), 10);
+  return readdirSync(tasks).reduce((sum, task) => sum + nsOf(task), 0);
 }
 
 /** What `work` takes from the JavaScript heap, freed since or not. The contents of Buffers lie outside it. */

@@ -16,8 +16,8 @@ const cpuRatio = (peer, ...limit) => target(`CPU over ${peer}'s`, [OURS, 'ns'], 
 const never = (name, of) => ({ ...target(name, of, undefined, '<=', 0), worst: true });
 
 const dgramSides = (shape, count, ourCount = count) => ({
-  [OURS]: { workload: 'transfer', socket: 'dgramFace', ...shape, count: ourCount },
-  [OURS_SHARED]: { workload: 'transfer', socket: 'dgramFace', ownBuffers: false, ...shape, count: ourCount },
+  [OURS]: { workload: 'transfer', socket: 'dropIn', ...shape, count: ourCount },
+  [OURS_SHARED]: { workload: 'transfer', socket: 'dropIn', ownBuffers: false, ...shape, count: ourCount },
   [DGRAM]: { workload: 'transfer', socket: 'dgram', ...shape, count },
   'udx-native': { workload: 'transfer', socket: 'udx', ...shape, count },
 });
@@ -35,7 +35,7 @@ const dgramTargets = (comparison, limit, sharedLimit = limit) => [
 ];
 
 const batchSides = (offload, count) => ({
-  [OURS]: { workload: 'transfer', socket: 'batchFace', offload, burst: 32, bytes: 1200, count },
+  [OURS]: { workload: 'transfer', socket: 'batch', offload, burst: 32, bytes: 1200, count },
   C: { workload: 'floor', offload, count },
 });
 
@@ -63,7 +63,7 @@ const [ONE_PORT, PORT_EACH, RTPENGINE, ECHO] = [
   'ecn-rtp, one port',
   'ecn-rtp, a port each',
   'rtpengine',
-  'batch echo',
+  'bare echo in C',
 ];
 const [FITTING, TWICE, FOUR_TIMES] = [1, 2, 4].map((times) => `${OURS} ${times * CALLS_THAT_FIT}`);
 const [OURS_400, OURS_4000] = [`${OURS} 400`, `${OURS} 4000`];
@@ -74,25 +74,25 @@ const callRatio = (name, figure, side, other, ...limit) =>
 export const ROWS = [
   {
     name: 'dgram-burst',
-    title: 'dgram face, 1200-byte datagrams in bursts of 32, sent and received',
+    title: 'createSocket, 1200-byte datagrams in bursts of 32, sent and received',
     sides: dgramSides({ burst: 32, bytes: 1200 }, 64_000, 256_000),
     targets: dgramTargets('<=', 1 / 3, 1 / 6),
   },
   {
     name: 'dgram-single',
-    title: 'dgram face, one 1200-byte datagram at a time',
+    title: 'createSocket, one 1200-byte datagram at a time',
     sides: dgramSides({ burst: 1, bytes: 1200 }, 60_000),
     targets: dgramTargets('<', 1),
   },
   {
     name: 'dgram-spread',
-    title: 'dgram face, 172-byte datagrams spread over 1,000 sockets',
+    title: 'createSocket, 172-byte datagrams spread over 1,000 sockets',
     sides: dgramSides({ sockets: 1000, burst: 1, bytes: 172 }, 64_000),
     targets: dgramTargets('<', 1),
   },
   {
     name: 'batch-plain',
-    title: 'Batch face without offload, against sendmmsg and recvmmsg',
+    title: 'createBatchSocket without offload, against sendmmsg and recvmmsg',
     isLinuxOnly: true,
     rounds: 15,
     sides: batchSides(false, 400_000),
@@ -100,7 +100,7 @@ export const ROWS = [
   },
   {
     name: 'batch-offload',
-    title: 'Batch face with GSO and GRO',
+    title: 'createBatchSocket with GSO and GRO',
     isLinuxOnly: true,
     rounds: 15,
     sides: batchSides(true, 2_000_000),
@@ -144,9 +144,11 @@ export const ROWS = [
       [ONE_PORT]: plainCalls('sessions'),
       [PORT_EACH]: plainCalls('sessions', { hasPortEach: true }),
       [RTPENGINE]: plainCalls('rtpengine', { needs: 'rtpengine' }),
-      [ECHO]: plainCalls('batchEcho'),
+      [ECHO]: plainCalls('echoInC'),
     },
     targets: [
+      callRatio("On one port, CPU over the echo's", 'usPerCallSecond', ONE_PORT, ECHO, '<=', 1.75),
+      target('On one port, kB per call', [ONE_PORT, 'kBPerCall'], undefined, '<=', 25),
       callRatio("On one port, CPU over rtpengine's", 'usPerCallSecond', ONE_PORT, RTPENGINE, '<=', 0.5),
       callRatio("With a port each, CPU over rtpengine's", 'usPerCallSecond', PORT_EACH, RTPENGINE, '<=', 1),
       target('With a port each, p99 delay in ms', [PORT_EACH, 'p99Ms'], undefined, '<=', 5),
@@ -157,9 +159,10 @@ export const ROWS = [
     title: '1,000 calls with ECN, RFC 8888 and breakers on one port, against a bare echo',
     isLinuxOnly: true,
     rounds: 3,
-    sides: { [OURS]: calls('sessions', 1000), [ECHO]: calls('batchEcho', 1000) },
+    sides: { [OURS]: calls('sessions', 1000), [ECHO]: calls('echoInC', 1000) },
     targets: [
-      callRatio("CPU over the echo's", 'usPerCallSecond', OURS, ECHO, '<=', 2.5),
+      callRatio("CPU over the echo's", 'usPerCallSecond', OURS, ECHO, '<=', 2.2),
+      target('kB per call', [OURS, 'kBPerCall'], undefined, '<=', 25),
       never('Packets lost', [OURS, 'lost']),
       never('Packets unmarked', [OURS, 'unmarked']),
       never('Calls without ECN, feedback or breakers at work', [OURS, 'unhealthy']),
@@ -217,6 +220,6 @@ export const ROWS = [
     isLinuxOnly: true,
     rounds: 3,
     sides: { [OURS]: { ...calls('sessions', 4000), isIdle: true, warmUpSeconds: 1 } },
-    targets: [target('kB per call', [OURS, 'kBPerCall'], undefined, '<', 32)],
+    targets: [target('kB per call', [OURS, 'kBPerCall'], undefined, '<=', 25)],
   },
 ];

@@ -2,8 +2,8 @@
 import { spawn } from 'node:child_process';
 import dgram from 'node:dgram';
 import { once } from 'node:events';
-import { readdirSync, readFileSync } from 'node:fs';
 import { addressOf, plainSdp } from './call.mjs';
+import { cpuNsOf } from './meter.mjs';
 
 const HOST = '127.0.0.1';
 
@@ -38,11 +38,7 @@ export async function startRtpengine() {
       }
       return ports;
     },
-    cpuNs() {
-      const tasks = `/proc/${daemon.pid}/task`;
-      const nsOf = (task) => Number.parseInt(readFileSync(`${tasks}/${task}/schedstat`, 'utf8'), 10);
-      return readdirSync(tasks).reduce((sum, task) => sum + nsOf(task), 0);
-    },
+    cpuNs: () => cpuNsOf(daemon.pid),
     close() {
       control.close();
       daemon.kill('SIGKILL');

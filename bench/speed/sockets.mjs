@@ -46,7 +46,7 @@ export const SOCKETS = {
     };
   },
 
-  async dgramFace({ ownBuffers }) {
+  async dropIn({ ownBuffers }) {
     const { createSocket } = await import('ecn-rtp');
     return (onDatagram) => {
       const socket = createSocket({ type: 'udp4', ownBuffers }, (bytes, { port, ecn, receivedAt }) => {
@@ -58,7 +58,7 @@ export const SOCKETS = {
     };
   },
 
-  async batchFace({ offload }) {
+  async batch({ offload }) {
     const { createBatchSocket } = await import('ecn-rtp');
     return (onDatagram) => {
       const socket = createBatchSocket({ address: HOST, offload });

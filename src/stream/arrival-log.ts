@@ -24,10 +24,13 @@ export class ArrivalLog {
 
   readonly #ring = new SequenceRing(Float64Array, 2, MAX_PACKETS);
   #lateRoom = LATE_PACKETS;
+  /** A log that begins amid a stream knows nothing of the packets before this, and must not call them lost. */
+  readonly #knownFrom: number;
 
   constructor(ssrc: number, numbering: RxNumbering) {
     this.ssrc = ssrc;
     this.numbering = numbering;
+    this.#knownFrom = numbering.highest > numbering.lowest ? numbering.highest : -Infinity;
   }
 
   get unreported(): number {
@@ -38,7 +41,7 @@ export class ArrivalLog {
   record({ at }: RtpHeader, ecn: Ecn): boolean {
     const ring = this.#ring;
     const { extended, highest, isAfterBreak } = this.numbering;
-    if (Number.isNaN(extended)) return false;
+    if (!(extended >= this.#knownFrom)) return false;
     if (isAfterBreak) {
       ring.reset();
       this.#begin = Infinity;

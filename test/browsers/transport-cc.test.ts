@@ -111,7 +111,7 @@ describe('the history', () => {
       history.sentRtp(numbered(0xfffe + i, { ssrc: i % 2, sequence: i >> 1 }), 10 * i);
     return (fields, now) => history.receivedFeedback(message(fields), now);
   }
-  const fates = (feedback) => feedback?.results.map(({ index, status }) => `${index} ${status}`);
+  const statuses = (feedback) => feedback?.results.map(({ index, status }) => `${index} ${status}`);
 
   it('gives each stream its results, with delays across the wrap of the reference time', () => {
     const hear = sending(8);
@@ -135,7 +135,7 @@ describe('the history', () => {
   ])('%s', (_, feedbackCount, lost) => {
     const hear = sending(5);
     hear({ baseSequence: 0xfffe, deltasUs: [0] }, 100);
-    expect(fates(hear({ baseSequence: 0, feedbackCount, deltasUs: [0, 0, 0] }, 140))).toEqual([
+    expect(statuses(hear({ baseSequence: 0, feedbackCount, deltasUs: [0, 0, 0] }, 140))).toEqual([
       ...lost,
       '2 received',
       '3 received',
@@ -147,7 +147,7 @@ describe('the history', () => {
     const hear = sending(6);
     hear({ baseSequence: 0xfffe, deltasUs: [0, 0] }, 100);
     expect(
-      fates(
+      statuses(
         hear({ baseSequence: 0xfffe, feedbackCount: 1, deltasUs: [null, null, ...Array(9).fill(0)] }, 140),
       ),
     ).toEqual([2, 3, 4, 5].map((i) => `${i} received`));

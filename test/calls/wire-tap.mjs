@@ -100,7 +100,8 @@ export class WireTap {
     const { library, clock, sources } = this.#call;
     for (const { type, ssrc, rtpTimestamp } of library.parseRtcp(bytes).packets) {
       const source = type === 'sr' && sources.find(({ stream }) => stream.ssrc === ssrc);
-      if (!source) continue;
+      // A source that has taken over another's SSRC sets the time with its first packet.
+      if (!source || (this.streams.get(ssrc).recent.at(-1)[1] & 0x7f) !== source.payloadType) continue;
       // After a jump, the earlier line holds until a packet on the new one has left.
       const errorsMs = source.timestampOffsets.map(
         (offset) =>

@@ -239,13 +239,13 @@ describe('several points of capture', () => {
   });
 
   it('count exactly what is lost and cleared between them, whatever the delay', async () => {
-    const fates = fc.array(fc.constantFrom('passes', 'passes', 'lost', 'cleared'), {
+    const outcomes = fc.array(fc.constantFrom('passes', 'passes', 'lost', 'cleared'), {
       minLength: 10,
       maxLength: 60,
     });
-    const property = fc.asyncProperty(fates, fc.integer({ min: 1, max: 900 }), async (some, startMs) => {
+    const property = fc.asyncProperty(outcomes, fc.integer({ min: 1, max: 900 }), async (some, startMs) => {
       const all = ['cleared', ...some, 'passes'];
-      const count = (fate) => all.filter((each) => each === fate).length;
+      const count = (outcome) => all.filter((each) => each === outcome).length;
       const passed = later(range(all.length), { startMs })
         .map((packet, i) => ({ ...packet, ecn: all[i] === 'cleared' ? 0 : 2 }))
         .filter((_, i) => all[i] !== 'lost');

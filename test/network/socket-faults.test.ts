@@ -71,7 +71,7 @@ describeWith(
     it.each([
       ['its own full queue', 'EAGAIN', ['ENOBUFS']],
       ["nothing for the kernel's ENOBUFS, like node:dgram", 'ENOBUFS', []],
-    ])('on the dgram face, emits as an error %s', (_, code, expected) => {
+    ])('on the drop-in socket, emits as an error %s', (_, code, expected) => {
       const script = `const socket = require('./dist').createSocket('udp4').on('error', (error) => seen.push(error.code));
       for (let i = 0; i < 4097; i++) socket.send('a', peer.port, host);
       socket.close();`;

@@ -63,7 +63,7 @@ describeWith({ Linux: process.platform === 'linux' }, 'GSO and GRO', () => {
   });
 
   it.each([true, false])(
-    'gives the dgram face its order, marks and errors with offload %s',
+    'gives the drop-in socket its order, marks and errors with offload %s',
     async (offload) => {
       const open = () => bound(createSocket({ type: 'udp4', offload }));
       const [from, to] = [await open(), await open()];

@@ -11,8 +11,8 @@ export interface Frame {
   seconds: number;
   nanoseconds: number;
   file: string;
-  /** Files that follow one another in time share a lane, and those that overlap do not. */
-  lane: number;
+  /** Files that follow one another in time are one series, and those that overlap are not. */
+  series: number;
   /** The first frame after a file's header, wherever in the input that is. */
   startsFile: boolean;
   /** Its number and name in a pcapng section. */
@@ -52,7 +52,7 @@ export const newFrame = (file: string): Frame => ({
   seconds: 0,
   nanoseconds: 0,
   file,
-  lane: 0,
+  series: 0,
   startsFile: true,
   interfaceIndex: 0,
   interfaceName: '',

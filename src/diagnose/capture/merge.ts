@@ -2,7 +2,7 @@ import { codedError } from '../../errors.js';
 import { type CaptureFormat, type Frame, msBetween } from './frame.js';
 import { CaptureReader, type Chunks, type Fault } from './reader.js';
 
-const MAX_LANES = 16;
+const MAX_SERIES = 16;
 /** Among several files, one that cannot be read is a fault and not the end. */
 const REFUSALS: Record<string, Fault['code']> = {
   ERR_NOT_A_CAPTURE: 'damaged',
@@ -42,7 +42,7 @@ class Merger {
   /** The latest first. */
   readonly #waiting: Waiting[] = [];
   readonly #open = new Set<CaptureReader>();
-  readonly #lanes: { file: string; reader: CaptureReader | undefined }[] = [];
+  readonly #series: { file: string; reader: CaptureReader | undefined }[] = [];
   #firstRefusal: Error | undefined;
   #format: CaptureFormat['name'] | undefined;
 
@@ -81,7 +81,7 @@ class Merger {
 
   #earliest(except?: CaptureReader): CaptureReader | undefined {
     let earliest: CaptureReader | undefined;
-    for (const { reader } of this.#lanes) {
+    for (const { reader } of this.#series) {
       if (reader && reader !== except && !(earliest && msBetween(earliest.frame, reader.frame) >= 0))
         earliest = reader;
     }
@@ -119,20 +119,20 @@ class Merger {
     const reader = opened ?? (await this.#firstFrame(input.name, input.open()));
     if (!reader) return;
     // Where two sets of files rotate at the same moment, their names tell which follows which.
-    const [free] = this.#lanes
-      .filter((lane) => !lane.reader)
+    const [free] = this.#series
+      .filter((series) => !series.reader)
       .sort((a, b) => commonPrefix(b.file, input.name) - commonPrefix(a.file, input.name));
-    if (!free && this.#lanes.length >= MAX_LANES)
-      throw codedError('ERR_TOO_MANY_FILES', `more than ${MAX_LANES} files cover the same time; give fewer`);
-    reader.frame.lane = free ? this.#lanes.indexOf(free) : this.#lanes.length;
-    this.#lanes[reader.frame.lane] = { file: input.name, reader };
+    if (!free && this.#series.length >= MAX_SERIES)
+      throw codedError('ERR_TOO_MANY_FILES', `more than ${MAX_SERIES} files cover the same time; give fewer`);
+    reader.frame.series = free ? this.#series.indexOf(free) : this.#series.length;
+    this.#series[reader.frame.series] = { file: input.name, reader };
   }
 
   #finish(reader: CaptureReader): void {
     const { fault, frame } = reader;
     if (fault)
       this.#faults.push(this.#isSeveral ? { ...fault, message: `${frame.file}: ${fault.message}` } : fault);
-    for (const lane of this.#lanes) if (lane.reader === reader) lane.reader = undefined;
+    for (const series of this.#series) if (series.reader === reader) series.reader = undefined;
     this.#close(reader);
   }
 

@@ -5,7 +5,7 @@ const RECENT_POINTS = 256;
 /** Where a frame was captured: all that can tell two sightings of one packet apart. */
 export class Point {
   file = '';
-  lane = 0;
+  series = 0;
   interfaceIndex = 0;
   interfaceName = '';
   direction: Direction = '';
@@ -22,7 +22,7 @@ export class Point {
 
   reset(frame: Frame): void {
     this.file = frame.file;
-    this.lane = frame.lane;
+    this.series = frame.series;
     this.interfaceIndex = frame.interfaceIndex;
     this.interfaceName = frame.interfaceName;
     this.direction = frame.direction;
@@ -31,14 +31,14 @@ export class Point {
   }
 
   get hash(): number {
-    const device = 31 * (31 * this.lane + this.interfaceIndex) + 7 * this.deviceIndex + this.packetType;
+    const device = 31 * (31 * this.series + this.interfaceIndex) + 7 * this.deviceIndex + this.packetType;
     return (device + this.vlan) ^ this.nextHop ^ this.tunnelId;
   }
 
-  /** Rotated files of one lane are one point. */
+  /** Rotated files of one series are one point. */
   equals(other: Point): boolean {
     return (
-      this.lane === other.lane &&
+      this.series === other.series &&
       this.interfaceIndex === other.interfaceIndex &&
       this.interfaceName === other.interfaceName &&
       this.direction === other.direction &&

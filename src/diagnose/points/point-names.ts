@@ -21,9 +21,9 @@ const ASPECTS: ((point: Point) => string)[] = [
 
 /** The shortest words that tell points of capture apart. */
 export function namePoints(points: readonly Point[]): string[] {
-  const isOneLane = points.every(({ lane }) => lane === points[0].lane);
+  const isOneSeries = points.every(({ series }) => series === points[0].series);
   let names = points.map(() => '');
-  for (const aspect of ASPECTS.slice(isOneLane ? 2 : 0)) {
+  for (const aspect of ASPECTS.slice(isOneSeries ? 2 : 0)) {
     const longer = points.map((point, i) => (names[i] ? `${names[i]}, ` : '') + aspect(point));
     if (new Set(longer).size > new Set(names).size) names = longer;
   }

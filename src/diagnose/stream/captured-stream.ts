@@ -12,7 +12,7 @@ import type { InspectedStream } from './inspected-stream.js';
 import { LossBursts } from './loss-bursts.js';
 import type { Path } from './path.js';
 import { codecName, type PayloadFormats } from './payload-formats.js';
-import { ReceiverNews } from './receiver-news.js';
+import { ReceiverReports } from './receiver-reports.js';
 import { StreamJitter } from './stream-jitter.js';
 import { StreamPlot } from './stream-plot.js';
 import { TunnelMarks } from './tunnel-marks.js';
@@ -42,7 +42,7 @@ export class CapturedStream {
   readonly #bursts = new LossBursts();
   readonly #cutBursts = new CutBursts();
   readonly #copies: Copies;
-  readonly #news: ReceiverNews;
+  readonly #reports: ReceiverReports;
   readonly #plot: StreamPlot | undefined;
   readonly #payloadTypes = new Set<number>();
   readonly #dscps = new Set<number>();
@@ -60,7 +60,7 @@ export class CapturedStream {
     this.#jitter = new StreamJitter(formats);
     this.#gaps = new Gaps(first);
     this.#copies = new Copies(first);
-    this.#news = new ReceiverNews(this.audit, isInTotals ? timeline : undefined, first.at);
+    this.#reports = new ReceiverReports(this.audit, isInTotals ? timeline : undefined, first.at);
     this.#plot = timeline && new StreamPlot(timeline, isInTotals);
     this.#payloadTypes.add(first.payloadType);
     this.#dscps.add(first.dscp);
@@ -99,13 +99,18 @@ export class CapturedStream {
   }
 
   onCcfb(part: CongestionFeedback['streams'][number], at: number): void {
-    this.#news.onCcfb(part, at);
+    this.#reports.onCcfb(part, at);
   }
 
   onReport(report: StreamReport, at: number): void {
     const { packets, duplicates, lost, highestSequence } = this.counter;
     const covered = packets - duplicates + lost + difference16(report.highestSequence, highestSequence);
-    this.#news.onReport(report, covered, report.block && this.path.roundTrips.sampleMs(report.block, at), at);
+    this.#reports.onReport(
+      report,
+      covered,
+      report.block && this.path.roundTrips.sampleMs(report.block, at),
+      at,
+    );
   }
 
   result(): InspectedStream {
@@ -136,7 +141,7 @@ export class CapturedStream {
         durationMs > 0 ? Math.round((8000 * this.#bytes * (1 - 1 / packets)) / durationMs) : null,
       ...this.#jitter.result(),
       rtcp,
-      ...this.#news.result(),
+      ...this.#reports.result(),
       breakers: rtcp === 'readable' && !isOneWay ? trips : null,
       details: {
         codecs: [...this.#payloadTypes].map((payloadType) => codecName(payloadType, this.#formats)),
@@ -144,9 +149,9 @@ export class CapturedStream {
           .result()
           .filter(({ kind, packets }) => kind !== 'outage' || hidden === 0 || packets <= lost - hidden),
         bursts: hidden > 0 ? [] : this.#bursts.result(),
-        reportedBursts: this.#news.bursts.result(),
+        reportedBursts: this.#reports.bursts.result(),
         hidden,
-        earlyLoss: this.#news.earlyLoss,
+        earlyLoss: this.#reports.earlyLoss,
         isOneWay,
         isShuffled: this.#jitter.steps.areShuffled,
         doubling: this.#copies.result(packets, duplicates),

@@ -24,7 +24,7 @@ export interface MarkComparison extends MarkChanges {
 }
 
 /** What one report adds to those before it. */
-export interface News {
+export interface Increment {
   lost: number;
   ce: number;
   rttMs?: number;
@@ -91,9 +91,9 @@ export class FeedbackAudit {
     this.#reportedUpTo = this.#lastCounts = undefined;
   }
 
-  onCcfb({ beginSequence, packets }: CongestionFeedback['streams'][number], now: number): News {
+  onCcfb({ beginSequence, packets }: CongestionFeedback['streams'][number], now: number): Increment {
     const marks = this.#marks;
-    const news: News = { lost: 0, ce: 0, rttMs: undefined };
+    const increment: Increment = { lost: 0, ce: 0, rttMs: undefined };
     this.hasCcfb = true;
     let sequence = extendNear(beginSequence, marks.highest) - 1;
     for (const { received, ecn, arrivalOffset } of packets) {
@@ -103,16 +103,16 @@ export class FeedbackAudit {
       if (cell & REPORTED) continue;
       this.#reportedUpTo = Math.max(this.#reportedUpTo ?? sequence, sequence);
       marks.cells[slot] |= received ? REPORTED : REPORTED_LOST;
-      news.lost += Number(!received) - Number((cell & REPORTED_LOST) !== 0);
+      increment.lost += Number(!received) - Number((cell & REPORTED_LOST) !== 0);
       if (!received) continue;
-      if (ecn === Ecn.Ce) news.ce++;
+      if (ecn === Ecn.Ce) increment.ce++;
       if (!(cell & CAPTURED)) continue;
       compareMarks(this.#byPacket, cell & MARK_MASK, ecn);
       if (arrivalOffset >= OFFSET_OVER_RANGE || !this.#times.has(sequence)) continue;
       const capturedAt = this.#times.cells[this.#times.slot(sequence)];
-      news.rttMs = Math.max(0, now - capturedAt - arrivalOffset / OFFSETS_PER_MS);
+      increment.rttMs = Math.max(0, now - capturedAt - arrivalOffset / OFFSETS_PER_MS);
     }
-    return news;
+    return increment;
   }
 
   /** Takes RFC 6679's counters, and gives the CE marks that are new in them. */

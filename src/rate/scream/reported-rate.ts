@@ -5,6 +5,8 @@ const STEP_MS = 1000;
 const STARTUP_GROWTH = 0.8;
 /** Near the last limit. What exceeds the link for a whole report interval must fit its buffer. */
 const MIN_GROWTH = 0.02;
+/** Near one that has shown itself only once and with no queue, as a brief outage does. */
+const DOUBTING_GROWTH = 0.1;
 const MAX_GROWTH = 0.5;
 const BACKOFF = 0.85;
 const MAX_LOSS = 0.75;
@@ -39,6 +41,7 @@ export interface Report {
  */
 export class ReportedRate {
   #limitBitsPerSecond = 0;
+  #leastGrowth = MIN_GROWTH;
   #cleanBitsPerSecond = 0;
   #cut = { at: -Infinity, loss: 0 };
 
@@ -61,6 +64,7 @@ export class ReportedRate {
     const isOutage =
       !report.hasQueue &&
       (loss >= OUTAGE_LOSS || sent * (1 - loss) < OUTAGE_SHARE * this.#cleanBitsPerSecond);
+    this.#leastGrowth = hasQueue || this.#limitBitsPerSecond > 0 ? MIN_GROWTH : DOUBTING_GROWTH;
     this.#limitBitsPerSecond = isOutage ? 0 : limit;
     this.#cleanBitsPerSecond = 0;
     return Math.min(bitsPerSecond, BACKOFF * limit);
@@ -70,6 +74,6 @@ export class ReportedRate {
     if (this.#limitBitsPerSecond === 0) return STARTUP_GROWTH;
     const excess = bitsPerSecond / this.#limitBitsPerSecond - 1;
     // Well above it with no sign of congestion, the limit has gone.
-    return clamp(Math.max(Math.abs(excess) / 2, excess - 2 * MIN_GROWTH), MIN_GROWTH, MAX_GROWTH);
+    return clamp(Math.max(Math.abs(excess) / 2, excess - 2 * MIN_GROWTH), this.#leastGrowth, MAX_GROWTH);
   }
 }

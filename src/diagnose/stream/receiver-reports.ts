@@ -7,7 +7,7 @@ import { LossBursts } from './loss-bursts.js';
 import { ReportedLoss } from './reported-loss.js';
 
 /** What the receiver has said about one stream, and the round trips that shows. */
-export class ReceiverNews {
+export class ReceiverReports {
   readonly bursts = new LossBursts();
   readonly #audit: FeedbackAudit;
   readonly #timeline: Timeline | undefined;
