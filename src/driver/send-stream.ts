@@ -45,7 +45,7 @@ export class SendStream extends EventEmitter<StreamEvents> {
     driver.streamEmitters.set(stream, this as EventEmitter);
   }
 
-  /** @internal The stream that was last sent on, of any session. */
+  /** @internal The stream that was last sent on, of any session. It only tells a port what to prefetch. */
   static latest: SendStream | undefined;
 
   /** @internal */

@@ -362,13 +362,16 @@ export class StreamHistory {
     this.#spentTo = this.#search(lowest, highest, (each) => this.sentAt(each) >= keptFrom) - 1;
   }
 
+  /** To little more than is needed: for a voice call the entries are a quarter of its memory. */
   #grow(packets: number): void {
-    const capacity = Math.min(Math.max(2 ** Math.ceil(Math.log2(packets)), INITIAL_PACKETS), MAX_PACKETS);
-    if (capacity <= this.#capacity) return;
-    const old = new Uint8Array(this.#entries.buffer);
-    const bytes = new Uint8Array(capacity * ENTRY_BYTES);
-    // Whole copies keep every packet in its place, as both sizes are powers of two.
-    for (let at = 0; old.length > 0 && at < bytes.length; at += old.length) bytes.set(old, at);
+    if (packets <= this.#capacity || this.#capacity === MAX_PACKETS) return;
+    const capacity = Math.min(Math.max(packets + (packets >> 3), INITIAL_PACKETS), MAX_PACKETS);
+    const [old, bytes] = [new Uint8Array(this.#entries.buffer), new Uint8Array(capacity * ENTRY_BYTES)];
+    for (let each = this.lowest; each <= this.highest; each++)
+      bytes.set(
+        old.subarray(this.#entry(each), this.#entry(each) + ENTRY_BYTES),
+        this.#entry(each, capacity),
+      );
     this.#entries = new DataView(bytes.buffer);
     this.#capacity = capacity;
   }
@@ -402,8 +405,9 @@ export class StreamHistory {
     return entry;
   }
 
-  #entry(sequence: number): number {
-    return (sequence & (this.#capacity - 1)) * ENTRY_BYTES;
+  /** A packet that the first one overtook can have a negative number. */
+  #entry(sequence: number, capacity = this.#capacity): number {
+    return ((sequence + MAX_PACKETS) % capacity) * ENTRY_BYTES;
   }
 
   #facts(sequence: number): number {

@@ -14,6 +14,7 @@ import type { RoutingTable } from './routing-table.js';
 import { type HeldDatagram, Strangers } from './strangers.js';
 import type { RemoteAddress } from './udp-session.js';
 
+/** Fewer calls stay in the processor's caches by themselves. */
 const CALLS_BEYOND_CACHE = 32;
 
 /** What the application is to hear of through its port. */

@@ -3,7 +3,7 @@ import type { Call } from './call.js';
 
 // On a busy port a call's objects have left the processor's caches by its next packet. Handling a packet then waits for
 // them one after another, which takes several times as long as the work. These loops only read, and each is so short
-// that the processor fetches for many calls at once. Nothing depends on what they give.
+// that the processor fetches for many calls at once. Nothing depends on them, so a reader can pass over this file.
 
 const sink = new Float64Array(1);
 
