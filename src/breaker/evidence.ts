@@ -1,5 +1,5 @@
-import type { Receivers } from '../path/receivers.js';
 import type { RemoteReceiver } from '../path/remote-receiver.js';
+import type { SentStream } from '../path/sent-stream.js';
 import { ReceiverWatch } from './receiver-watch.js';
 import type { Settings } from './settings.js';
 
@@ -9,23 +9,23 @@ export class Evidence {
   isWarned = false;
   /** The rate has been cut, so that the next trip stops the stream. */
   isReduced = false;
-  readonly #receivers: Receivers;
+  readonly #sent: SentStream;
   readonly #watches = new WeakMap<RemoteReceiver, ReceiverWatch>();
 
-  constructor(receivers: Receivers) {
-    this.#receivers = receivers;
+  constructor(sent: SentStream) {
+    this.#sent = sent;
   }
 
   watchOf(receiver: RemoteReceiver, settings: Settings, now: number): ReceiverWatch {
     const watch =
-      this.#watches.get(receiver) ?? new ReceiverWatch(settings, this.#receivers.history, receiver, now);
+      this.#watches.get(receiver) ?? new ReceiverWatch(settings, this.#sent.history, receiver, now);
     this.#watches.set(receiver, watch);
     return watch;
   }
 
   liveWatches(now: number): ReceiverWatch[] {
     const watches: ReceiverWatch[] = [];
-    for (const receiver of this.#receivers.bySsrc.values()) {
+    for (const receiver of this.#sent.bySsrc.values()) {
       const watch = receiver.hasGone(now) ? undefined : this.#watches.get(receiver);
       if (watch) watches.push(watch);
     }

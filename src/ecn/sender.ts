@@ -73,8 +73,8 @@ export class EcnSender {
   }
 
   /** `expectsCcfb`: the peer has agreed to tell of marks in RFC 8888 feedback. */
-  onAcks({ packets, reports, silent, mayBeEarly }: Acks, expectsCcfb: boolean, now: number): void {
-    for (const { marksFrom, results } of packets)
+  onAcks({ perPacket, reports, silent, mayBeEarly }: Acks, expectsCcfb: boolean, now: number): void {
+    for (const { marksFrom, results } of perPacket)
       if (marksFrom !== undefined) this.#onResults(marksFrom, results, now);
     if (reports.length + silent.length === 0) return;
     // A translator may put the reports of several receivers in one datagram (RFC 3550 §6.1).

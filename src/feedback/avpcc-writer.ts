@@ -2,7 +2,7 @@ import type { Ecn } from '../marks.js';
 import { LossEvents } from '../rate/tfrc/loss-events.js';
 import type { RxStream } from '../stream/rx-stream.js';
 import type { AvpccHeader } from '../wire/avpcc.js';
-import type { Packet } from '../wire/packet.js';
+import type { RtpHeader } from '../wire/rtp.js';
 import type { FeedbackDatagram, FeedbackWriter } from './kind.js';
 import type { FeedbackSchedule } from './schedule.js';
 
@@ -22,11 +22,11 @@ export class AvpccWriter implements FeedbackWriter {
     this.#isSmallPacket = isSmallPacket;
   }
 
-  receive(_: Packet, header: AvpccHeader | undefined): void {
+  receive(_: RtpHeader, header: AvpccHeader | undefined): void {
     this.#header = header;
   }
 
-  record(stream: RxStream, { packetBytes, at }: Packet, ecn: Ecn | undefined): void {
+  record(stream: RxStream, { packetBytes, at }: RtpHeader, ecn: Ecn | undefined): void {
     if (this.#peer?.stream !== stream) {
       if (at - (this.#peer?.stream.lastRtpAt ?? -Infinity) < REPLACED_AFTER_MS) return;
       this.#peer = { stream, events: new LossEvents(this.#isSmallPacket) };

@@ -1,8 +1,8 @@
 import { Ecn } from '../marks.js';
 import type { Arrival } from '../stream/rx-numbering.js';
 import type { RxStream } from '../stream/rx-stream.js';
-import type { Packet } from '../wire/packet.js';
 import type { EcnFeedback } from '../wire/rtcp/types.js';
+import type { RtpHeader } from '../wire/rtp.js';
 import type { FeedbackWriter } from './kind.js';
 import { FeedbackSchedule } from './schedule.js';
 
@@ -17,7 +17,7 @@ export class EcnCounterWriter implements FeedbackWriter {
   readonly #owed = new Map<RxStream, boolean>();
 
   /** RFC 6679 §7.2.1 and §7.3.2: the first mark, every CE and every loss. */
-  record(stream: RxStream, { at }: Packet, ecn: Ecn | undefined, arrival: Arrival): void {
+  record(stream: RxStream, { at }: RtpHeader, ecn: Ecn | undefined, arrival: Arrival): void {
     if (!(arrival === 'after-gap' || ecn === Ecn.Ce || (ecn && stream.ect0 + stream.ect1 === 1))) return;
     this.#owed.set(stream, true);
     this.schedule.want(at);

@@ -1,5 +1,5 @@
 import type { Acks, PacketAcks } from '../path/acks.js';
-import { Status } from '../path/history.js';
+import { Status, type StreamHistory } from '../path/history.js';
 import type { Path } from '../path/path.js';
 import type { RateController } from '../rate/controller.js';
 import type { Tfrc } from '../rate/tfrc/tfrc.js';
@@ -10,18 +10,18 @@ import type { Packet } from '../wire/packet.js';
 import type { IncomingRtcp } from '../wire/rtcp/incoming.js';
 import { STOP_ID } from '../wire/rtp-extensions.js';
 import { extensionFormOf, type TransportStamp } from '../wire/transport-number.js';
-import { AvpccReader } from './avpcc-reader.js';
+import { AvpccSender } from './avpcc-sender.js';
 import { AvpccWriter } from './avpcc-writer.js';
 import { CcfbReader, CcfbWriter } from './ccfb.js';
 import { EcnCounterWriter } from './ecn-counters.js';
 import type { FeedbackWriter } from './kind.js';
 import { FeedbackSchedule } from './schedule.js';
-import { TransportCcReader, TransportCcWriter } from './transport-cc.js';
+import { TransportCcSender, TransportCcWriter } from './transport-cc.js';
 
 /** Of our half of an agreed RTCP bandwidth, what feedback on its own schedule may use. Regular reports have the rest. */
 export const FEEDBACK_SHARE = 0.6;
 
-/** What the two ends have agreed on. */
+/** What the two ends have agreed on. After a change, `agree` must be called. */
 export interface FeedbackTerms {
   readonly kind: 'ccfb' | 'ecn' | 'transport-cc' | 'avpcc' | 'none';
   readonly transportCc: TransportCcOptions & { readonly id: number };
@@ -44,24 +44,23 @@ export class SessionFeedback {
   /** Undefined where we send none. */
   writer: FeedbackWriter | undefined;
   /** Only under RTP/AVPCC, which has a header of its own, and drives TFRC by itself. */
-  readonly avpcc: AvpccReader | undefined;
-  /** Only while transport-cc is the kind. */
-  #numbered: FeedbackTerms['transportCc'] | undefined;
-  #terms: FeedbackTerms;
+  readonly avpcc: AvpccSender | undefined;
+  readonly #terms: FeedbackTerms;
+  /** As much of the terms as the writer was made for. */
+  #writerKey = '';
+  /** The id of transport-cc's extension while that is the kind, and the path's first packet since it changed. */
+  #stampId: number | undefined;
+  #stampedFrom = 0;
   readonly #options: FeedbackOptions;
   /** RFC 8888 is read whatever the kind. The other stays once it is made, so that its numbers never repeat. */
   #ccfb: CcfbReader | undefined;
-  #transportCc: TransportCcReader | undefined;
+  #transportCc: TransportCcSender | undefined;
 
   constructor(terms: FeedbackTerms, options: FeedbackOptions) {
-    if (terms.kind === 'avpcc') this.avpcc = new AvpccReader(options.controller as Tfrc);
+    if (terms.kind === 'avpcc') this.avpcc = new AvpccSender(options.controller as Tfrc);
     this.#options = options;
     this.#terms = terms;
-    this.#begin();
-  }
-
-  get kind(): FeedbackTerms['kind'] {
-    return this.#terms.kind;
+    this.agree([], 0);
   }
 
   /** Whether transport-cc is or has been the kind. */
@@ -70,32 +69,37 @@ export class SessionFeedback {
   }
 
   /** `received` are the streams that the present writer knows. What it has not yet reported of them is lost. */
-  agree(terms: FeedbackTerms, received: Iterable<RxStream>): void {
-    const before = this.#terms;
-    this.#terms = terms;
-    if (this.#numbered) this.#numbered = terms.transportCc;
-    if (
-      terms.kind === before.kind &&
-      terms.transportCc.id === before.transportCc.id &&
-      budgetOf(terms) === budgetOf(before)
-    )
-      return;
+  agree(received: Iterable<RxStream>, packetsSent: number): void {
+    const { kind, transportCc } = this.#terms;
+    const stampId = kind === 'transport-cc' ? transportCc.id : undefined;
+    if (stampId !== this.#stampId) this.#stampedFrom = packetsSent;
+    this.#stampId = stampId;
+    if (stampId !== undefined) this.#transportCc ??= new TransportCcSender();
+    const writerKey = [kind, stampId, budgetOf(this.#terms)].join();
+    if (writerKey === this.#writerKey) return;
     for (const stream of received) this.writer?.remove?.(stream);
-    this.#begin();
+    this.#writerKey = writerKey;
+    this.writer = this.#newWriter();
   }
 
-  /** The transport-wide number for a packet that leaves. A copy has that of the first, and so the same header. */
+  /** Whether a copy would get the header that the first had. Under SRTP, two headers with one index give the key away. */
+  canRepeat(history: StreamHistory, sequence: number): boolean {
+    if (!this.#transportCc) return true;
+    return history.statusOf(sequence) !== Status.Unsent && history.indexOf(sequence) >= this.#stampedFrom;
+  }
+
+  /** The transport-wide number for a packet that leaves. A copy has that of the first. */
   stamp(stream: TxStream, packet: Packet, sequence: number): TransportStamp | undefined {
-    const numbered = this.#numbered;
-    if (!numbered || !covers(numbered, packet.payloadType)) return undefined;
-    const { id } = numbered;
+    const id = this.#stampId;
+    if (id === undefined) return undefined;
     if (stream.history.statusOf(sequence) !== Status.Unsent) return stream.history.stampOf(sequence, id);
+    if (!covers(this.#terms.transportCc, packet.payloadType)) return undefined;
     const form = extensionFormOf(packet);
     if (!form) return undefined;
     stream.hasTwoByteExtensions ||= form === 'two-byte' || id >= STOP_ID;
-    const reader = this.#transportCc as TransportCcReader;
-    const number = reader.nextNumber;
-    reader.sent(number, stream.ssrc, sequence);
+    const sender = this.#transportCc as TransportCcSender;
+    const number = sender.nextNumber;
+    sender.sent(number, stream.ssrc, sequence);
     return { id, number, isTwoByte: stream.hasTwoByteExtensions };
   }
 
@@ -113,13 +117,6 @@ export class SessionFeedback {
       if (acks) perPacket.push(acks);
     }
     return path.read(packets, perPacket, now);
-  }
-
-  #begin(): void {
-    const { kind, transportCc } = this.#terms;
-    this.#numbered = kind === 'transport-cc' ? transportCc : undefined;
-    if (this.#numbered) this.#transportCc ??= new TransportCcReader();
-    this.writer = this.#newWriter();
   }
 
   #newWriter(): FeedbackWriter | undefined {

@@ -4,6 +4,7 @@ import type { RxStream } from '../stream/rx-stream.js';
 import type { AvpccHeader } from '../wire/avpcc.js';
 import type { Packet } from '../wire/packet.js';
 import type { RtcpPacket } from '../wire/rtcp/types.js';
+import type { RtpHeader } from '../wire/rtp.js';
 import type { FeedbackSchedule } from './schedule.js';
 
 /** A message for a datagram of its own, or a report block on one stream with a profile's extension. */
@@ -18,7 +19,7 @@ export interface FeedbackWriter {
   /** Sees every packet that is accepted, whether or not its stream is active yet. */
   receive?(packet: Packet, avpcc: AvpccHeader | undefined): void;
   /** Takes the packet that an active stream has just placed. `ecn` is undefined unless we report marks. */
-  record?(stream: RxStream, packet: Packet, ecn: Ecn | undefined, arrival: Arrival): void;
+  record?(stream: RxStream, packet: RtpHeader, ecn: Ecn | undefined, arrival: Arrival): void;
   remove?(stream: RxStream): void;
   /** What is due, under our SSRC. The caller then tells `schedule` what that has cost. */
   take(ssrc: number, now: number): FeedbackDatagram[];

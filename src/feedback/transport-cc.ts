@@ -124,7 +124,7 @@ const SEQUENCE = 1;
 const IS_USED = 2;
 
 /** The sending end. It knows which packet each number stands for; all else about that packet is in its history. */
-export class TransportCcReader {
+export class TransportCcSender {
   readonly #ring = new SequenceRing(Float64Array, 3, MAX_SENT);
   /** The highest number that a message has told of. */
   #reported = -Infinity;

@@ -1,9 +1,9 @@
 import type { SsrcMap } from '../collections/ssrc-map.js';
 import type { Feedback } from '../packet-results.js';
 import type { HeardPacket } from '../wire/rtcp/incoming.js';
-import type { Receivers } from './receivers.js';
 import type { RemoteReceiver, ReportAck } from './remote-receiver.js';
 import type { RoundTripMeter } from './round-trip.js';
+import type { SentStream } from './sent-stream.js';
 import { streamReports } from './stream-reports.js';
 
 /** A report with this many blocks may have left ours out for lack of room (RFC 3550 §6.4). */
@@ -19,7 +19,7 @@ export interface PacketAcks extends Feedback {
 
 /** A receiver has left out a stream, as it does with one of which nothing came (RFC 3550 §6.4.1). */
 export interface Omission {
-  readonly stream: Receivers;
+  readonly stream: SentStream;
   readonly receiver: RemoteReceiver;
   /** The report has feedback or another stream's block, and some stacks send those by themselves. */
   readonly hasOtherBusiness: boolean;
@@ -30,7 +30,8 @@ export interface Omission {
  * reports and new receivers are settled before it, so that ECN, the controller and the breakers cannot disagree.
  */
 export interface Acks {
-  readonly packets: readonly PacketAcks[];
+  /** One for each message of RFC 8888 or transport-cc. */
+  readonly perPacket: readonly PacketAcks[];
   /** From report blocks and ECN counters, for each receiver and stream. */
   readonly reports: readonly ReportAck[];
   readonly omissions: readonly Omission[];
@@ -42,11 +43,11 @@ export interface Acks {
   readonly hasFeedback: boolean;
 }
 
-/** `acks` are the results that the datagram's per-packet feedback has given. */
+/** `perPacket` are the results that the datagram's per-packet feedback has given. */
 export function readAcks(
   packets: readonly HeardPacket[],
-  acks: readonly PacketAcks[],
-  streams: SsrcMap<Receivers>,
+  perPacket: readonly PacketAcks[],
+  streams: SsrcMap<SentStream>,
   roundTrips: RoundTripMeter,
   now: number,
 ): Acks {
@@ -78,7 +79,7 @@ export function readAcks(
   }
 
   // One stale block gives away that the rest of its datagram is old too.
-  if (isStale) return { packets: acks, reports, omissions, silent, mayBeEarly, hasFeedback };
+  if (isStale) return { perPacket, reports, omissions, silent, mayBeEarly, hasFeedback };
   for (const [reporter, ssrcs] of blocks ?? []) {
     if (ssrcs.length >= CROWDED_REPORT_BLOCKS) continue;
     const isAboutUs = ssrcs.some((ssrc) => streams.has(ssrc));
@@ -91,11 +92,11 @@ export function readAcks(
     }
   }
   for (const packet of packets) if (isNewFeedback(packet, streams, !blocks)) hasFeedback = true;
-  return { packets: acks, reports, omissions, silent, mayBeEarly, hasFeedback };
+  return { perPacket, reports, omissions, silent, mayBeEarly, hasFeedback };
 }
 
 /** RFC 8083 §5: feedback about one of our streams shows that the return path works. */
-function isNewFeedback(packet: HeardPacket, streams: SsrcMap<Receivers>, isReducedSize: boolean): boolean {
+function isNewFeedback(packet: HeardPacket, streams: SsrcMap<SentStream>, isReducedSize: boolean): boolean {
   if (packet.type === 'ccfb') {
     let isNew = false;
     for (const { ssrc } of packet.streams)

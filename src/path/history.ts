@@ -7,7 +7,7 @@ const INITIAL_PACKETS = 64;
 const MAX_PACKETS = 32_768;
 const REPAIRS_IN_FLIGHT = 1024;
 /** A longer gap between two packets is a mute, a hold or a freeze of our own. */
-const PAUSE_MS = 1000;
+const MAX_SENDING_GAP_MS = 1000;
 /** Unless the sending between two such gaps is as brief as this: then they are the pace of a slow stream. */
 export const BLIP_MS = 250;
 
@@ -323,8 +323,8 @@ export class StreamHistory {
     const gapMs = at - this.lastSentAt;
     if (this.packets++ === 0) {
       this.firstSentAt = this.resumedAt = at;
-    } else if (gapMs > PAUSE_MS) {
-      this.sendingMs += this.lastSentAt - this.resumedAt < BLIP_MS ? gapMs : PAUSE_MS;
+    } else if (gapMs > MAX_SENDING_GAP_MS) {
+      this.sendingMs += this.lastSentAt - this.resumedAt < BLIP_MS ? gapMs : MAX_SENDING_GAP_MS;
       this.resumedAt = at;
     } else {
       this.sendingMs += gapMs;

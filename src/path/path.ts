@@ -6,9 +6,9 @@ import type { Feedback, PacketResult } from '../packet-results.js';
 import type { HeardPacket } from '../wire/rtcp/incoming.js';
 import { type Acks, type PacketAcks, readAcks } from './acks.js';
 import { type Departure, Flag, type Retention, Status, StreamHistory } from './history.js';
-import { Receivers } from './receivers.js';
 import type { ReportAck } from './remote-receiver.js';
 import { RoundTripMeter } from './round-trip.js';
+import { SentStream } from './sent-stream.js';
 
 const MAX_STREAMS = 1024;
 /** A missing packet is lost once this many later ones have arrived (RFC 5348 §5.1). */
@@ -74,7 +74,7 @@ export class Path {
 
   /** The latest sample, from any kind of report. 0 until there is one. */
   rttMs = 0;
-  readonly streams = new SsrcMap<Receivers>();
+  readonly streams = new SsrcMap<SentStream>();
   readonly roundTrips = new RoundTripMeter();
   readonly #options: PathOptions;
 
@@ -111,14 +111,14 @@ export class Path {
   }
 
   /** Begins a history, in place of any that the SSRC had. */
-  open(ssrc: number, isObserved = false): Receivers {
+  open(ssrc: number, isObserved = false): SentStream {
     if (this.streams.size >= MAX_STREAMS && !this.streams.has(ssrc))
       throw codedError(
         'ERR_TOO_MANY_STREAMS',
         `${MAX_STREAMS} streams are the most that it keeps; remove one`,
       );
     const history = new StreamHistory(ssrc, this.#options, isObserved);
-    const stream = new Receivers(history, this.#options.maxReceivers ?? 256);
+    const stream = new SentStream(history, this.#options.maxReceivers ?? 256);
     this.streams.set(ssrc, stream);
     return stream;
   }

@@ -10,7 +10,7 @@ const ASSUMED_INTERVAL_MS = 5000;
 /** One that is silent for five intervals has gone (RFC 3550 §6.3.5). */
 const GONE_AFTER_MS = 25_000;
 /** The stream's own clock may fall behind by a frame or two without there having been a pause. */
-const PAUSE_MS = 1000;
+const CLOCK_SLACK_MS = 1000;
 
 /** The time between two of a reporter's blocks, and what was sent and lost in it. */
 export interface Interval {
@@ -233,7 +233,7 @@ export class RemoteReceiver {
     const isGapless = total.skipped === before.skipped;
     const loss = covered === 0 ? 0 : isGapless ? block.fractionLost / 256 : Math.max(0, counted) / covered;
     // A mute is no reporting interval, though no block came in it.
-    const hasPaused = durationMs - (history.sendingMs - before.sendingMs) > PAUSE_MS;
+    const hasPaused = durationMs - (history.sendingMs - before.sendingMs) > CLOCK_SLACK_MS;
     if (this.lastBlock && !hasPaused) this.#learnGap(durationMs);
     this.lastBlock = block;
     this.#markBlock(now);

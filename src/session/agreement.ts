@@ -3,7 +3,7 @@ import { checkRepair, type RepairOptions } from '../stream/repair-options.js';
 import type { Direction, SessionSettings, SessionUpdate } from './options.js';
 
 /** The settings that a new offer and answer can change. Only `update` writes them. */
-export class Agreement {
+export class Agreement implements FeedbackTerms {
   repair: RepairOptions | undefined;
   clockRates: Record<number, number>;
   direction: Direction = 'sendrecv';
@@ -24,10 +24,6 @@ export class Agreement {
 
   get isHeld(): boolean {
     return this.direction === 'recvonly' || this.direction === 'inactive';
-  }
-
-  get feedbackTerms(): FeedbackTerms {
-    return { kind: this.kind, transportCc: this.transportCc, rtcpBitsPerSecond: this.rtcpBitsPerSecond };
   }
 
   update({ direction, clockRates, repair, feedback, transportCc, rtcpBitsPerSecond }: SessionUpdate): void {

@@ -84,7 +84,7 @@ export class SessionCore {
       deadlines: new Deadlines(),
       members: new Members(events, transport, multicast),
       path: newPath(settings),
-      feedback: new SessionFeedback(agreement.feedbackTerms, {
+      feedback: new SessionFeedback(agreement, {
         epochMs,
         reportsMarks: settings.ecn.receive,
         multicast,
@@ -336,6 +336,7 @@ export class SessionCore {
       this.#hasSent = true;
       this.reporter.timer.startedSending(now);
     }
+    // A stream that we have added may have taken the peer's SSRC, whose next packet must then show the collision.
     const { latest } = this.receiver;
     if (latest && this.sender.streams.isOwn(latest.ssrc)) this.receiver.latest = undefined;
     this.sender.reviewDeadlines();
@@ -357,10 +358,10 @@ export class SessionCore {
   // The application's and signalling's say.
 
   update(update: SessionUpdate, now: number): void {
-    const { agreement, feedback } = this.context;
+    const { agreement, feedback, path } = this.context;
     const { direction, kind } = agreement;
     agreement.update(update);
-    feedback.agree(agreement.feedbackTerms, this.receiver.streams.active.values());
+    feedback.agree(this.receiver.streams.active.values(), path.packets);
     this.receiver.agree();
     this.sender.agree();
     if (agreement.direction !== direction) this.sender.redirect(now);

@@ -7,6 +7,7 @@ import type { RxStream } from '../stream/rx-stream.js';
 import { MAX_ACTIVE, RxStreams } from '../stream/rx-streams.js';
 import type { AvpccHeader } from '../wire/avpcc.js';
 import type { Packet } from '../wire/packet.js';
+import type { RtpHeader } from '../wire/rtp.js';
 import { difference16, NEARBY } from '../wire/serial.js';
 import { UDP_IP_BYTES } from '../wire/udp.js';
 import type { Context } from './context.js';
@@ -91,6 +92,7 @@ export class Receiver {
     const { settings, agreement, feedback } = this.#context;
     this.#writer = feedback.writer;
     this.#clockRates = agreement.clockRates;
+    for (const stream of this.streams.all()) stream.readClockRate(agreement.clockRates);
     if (agreement.repair || settings.latencyMs !== undefined)
       this.repairer ??= new Repairer(this.#context, this.streams);
     this.repairer?.reviewStreams();
@@ -122,7 +124,7 @@ export class Receiver {
     return true;
   }
 
-  #note(stream: RxStream, packet: Packet, ecn: Ecn | undefined, arrival: Arrival): void {
+  #note(stream: RxStream, packet: RtpHeader, ecn: Ecn | undefined, arrival: Arrival): void {
     this.bytes += packet.packetBytes + UDP_IP_BYTES;
     this.#writer?.record?.(stream, packet, this.#reportsMarks ? ecn : undefined, arrival);
     const congestion = stream.takeCongestion(packet.at);

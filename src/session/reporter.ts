@@ -1,3 +1,4 @@
+import { checkBytes } from '../errors.js';
 import { Ecn } from '../marks.js';
 import { clamp } from '../rate/controller.js';
 import type { TxStreams } from '../stream/tx-streams.js';
@@ -62,7 +63,8 @@ export class Reporter {
 
   /** When the feedback's own schedule is due. */
   sendTimelyFeedback(isOverloaded: boolean, now: number): void {
-    const { writer, kind } = this.#context.feedback;
+    const { writer } = this.#context.feedback;
+    const { kind } = this.#context.agreement;
     if (!writer) return;
     let bytes = 0;
     if (writer.takesTurns) this.timer.requestFeedback(now);
@@ -124,7 +126,9 @@ export class Reporter {
   #send(packets: readonly RtcpPacket[], now: number): number {
     const { settings, path, transport } = this.#context;
     const plain = writeRtcp(packets);
-    const datagram = settings.srtp?.protectRtcp(plain) ?? plain;
+    const datagram = settings.srtp
+      ? checkBytes("protectRtcp's result", settings.srtp.protectRtcp(plain))
+      : plain;
     this.datagramsSent++;
     for (const { type } of packets) if (type === 'ccfb') this.ccfbSent++;
     this.timer.countDatagram(datagram.length);

@@ -3,7 +3,7 @@ import { holdOffError, type RestartGuard } from '../breaker/restart-guard.js';
 import type { TimeoutCause } from '../breaker/types.js';
 import { IceStart } from '../ecn/ice-start.js';
 import { EcnSender } from '../ecn/sender.js';
-import { codedError } from '../errors.js';
+import { checkBytes, codedError } from '../errors.js';
 import type { SessionFeedback } from '../feedback/feedback.js';
 import { Ecn, type Ect } from '../marks.js';
 import type { Feedback } from '../packet-results.js';
@@ -135,6 +135,7 @@ export class Sender {
   resend(stream: TxStream, lost: readonly number[], now: number): void {
     const pacer = this.#pacer;
     stream.nacks++;
+    if (!this.#repair) return;
     for (const kept of stream.store?.take(lost, Math.max(this.path.rttMs, MIN_RESEND_GAP_MS), now) ?? []) {
       const { packet } = kept;
       const outgoing = { kind: 'resend', packet, kept } as const;
@@ -189,6 +190,8 @@ export class Sender {
       sequence = outgoing.kind === 'new' ? stream.numbering.next(packet) : stream.numbering.place(packet);
     }
     const isCopy = outgoing.kind === 'resend' && stream === media;
+    const isRepeat = outgoing.kind === 'forwarded' && stream.numbering.placedCopy;
+    if (isRepeat && !this.#context.feedback.canRepeat(stream.history, sequence)) return;
     const stamp = isCopy ? outgoing.kept.stamp : this.#stamping?.stamp(stream, packet, sequence);
 
     // A hook is the application's code, and so never sees the socket's batch.
@@ -199,7 +202,9 @@ export class Sender {
     plain.set(packet.view(header ? packet.payloadOffset : 0), header?.length);
     setSequence(plain, sequence);
     setSsrc(plain, stream.history.key);
-    const datagram = this.#stamping?.avpcc?.stamp(plain, now) ?? srtp?.protectRtp(plain as Buffer) ?? plain;
+    const datagram = srtp
+      ? checkBytes("protectRtp's result", srtp.protectRtp(plain as Buffer))
+      : (this.#stamping?.avpcc?.stamp(plain, now) ?? plain);
 
     const mark = this.ecn?.mark(stream.history, sequence, this.#ectFor(media.isAdaptive), now) ?? Ecn.NotEct;
     const departure = { sequence, bytes: datagram.length, mark, stamp, at: now };
@@ -267,7 +272,7 @@ export class Sender {
     const isCeForged = status?.reason === 'all-ce' && status.state !== 'probing';
     if (controller) {
       const estimate = path.estimate(acks.reports, now);
-      for (const feedback of estimate && !isSelfDriven ? [estimate] : acks.packets) {
+      for (const feedback of estimate && !isSelfDriven ? [estimate] : acks.perPacket) {
         controller.useL4s?.(this.#isL4s() && this.#capacity.streams.some(({ isAdaptive }) => isAdaptive));
         controller.onFeedback(forController(feedback, isCeForged), now);
       }
@@ -345,7 +350,7 @@ export class Sender {
   agree(): void {
     const { agreement, feedback } = this.#context;
     this.#repair = agreement.repair;
-    this.#stamping = feedback.kind === 'transport-cc' || feedback.avpcc ? feedback : undefined;
+    this.#stamping = agreement.kind === 'transport-cc' || feedback.avpcc ? feedback : undefined;
   }
 
   addStream(given: StreamOptions, now: number): TxStream {
@@ -379,7 +384,6 @@ export class Sender {
   }
 
   limit(stream: TxStream, maxBitsPerSecond: number): void {
-    if (!stream.isRunning) return;
     stream.maxBitsPerSecond = maxBitsPerSecond;
     this.#share();
   }

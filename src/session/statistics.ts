@@ -108,7 +108,7 @@ export interface SessionStats {
 
 export function outboundStats(stream: TxStream, hasRepair: boolean): OutboundStats {
   const { history, targetBitsPerSecond } = stream;
-  const { latest, ceInCcfb } = stream.receivers;
+  const { latest, ceInCcfb } = stream.sent;
   const block = latest?.lastBlock;
   return {
     ssrc: history.ssrc,

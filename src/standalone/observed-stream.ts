@@ -22,10 +22,10 @@ export class ObservedStream implements WatchedStream {
 
   /** It takes the place of any stream that the SSRC had on the path. */
   constructor(path: Path, ssrc: number, options: BreakerStreamOptions = {}) {
-    const receivers = path.open(ssrc, true);
-    this.history = receivers.history;
+    const sent = path.open(ssrc, true);
+    this.history = sent.history;
     this.meter = new FrameMeter(options);
-    this.evidence = new Evidence(receivers);
+    this.evidence = new Evidence(sent);
     this.group = options.group;
   }
 

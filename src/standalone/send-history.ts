@@ -1,7 +1,7 @@
 import { SsrcMap } from '../collections/ssrc-map.js';
 import { checkInteger, checkNumber } from '../errors.js';
 import { CcfbReader } from '../feedback/ccfb.js';
-import { TransportCcReader } from '../feedback/transport-cc.js';
+import { TransportCcSender } from '../feedback/transport-cc.js';
 import type { Feedback } from '../packet-results.js';
 import type { PacketAcks } from '../path/acks.js';
 import { Path } from '../path/path.js';
@@ -25,13 +25,13 @@ export class SendHistory {
   readonly #path = new Path({ marginMs: 1000, keepMs: 10_000 });
   readonly #streams = new SsrcMap<ObservedStream>();
   readonly #ccfb = new CcfbReader();
-  readonly #transportCc: { id: number; reader: TransportCcReader } | undefined;
+  readonly #transportCc: { id: number; sender: TransportCcSender } | undefined;
 
   constructor({ transportCcId }: SendHistoryOptions = {}) {
     if (transportCcId !== undefined)
       this.#transportCc = {
         id: checkInteger('transportCcId', transportCcId, 1, 0xff),
-        reader: new TransportCcReader(),
+        sender: new TransportCcSender(),
       };
   }
 
@@ -62,9 +62,9 @@ export class SendHistory {
     const { history } = stream;
     this.#path.record(history, stream.observe(header));
     if (!this.#transportCc || header.findHeaderEnd(packet, 0)) return;
-    const { id, reader } = this.#transportCc;
+    const { id, sender } = this.#transportCc;
     const number = readTransportNumber(packet, header, id);
-    if (number !== undefined) reader.sent(number, history.ssrc, extendNear(header.sequence, history.highest));
+    if (number !== undefined) sender.sent(number, history.ssrc, extendNear(header.sequence, history.highest));
   }
 
   removeStream(ssrc: number): void {
@@ -85,7 +85,7 @@ export class SendHistory {
     if ('streams' in packet) return this.#ccfb.read(ccfbMessageOf(packet), this.#path, now);
     const message = feedbackIn(packet);
     return message?.type === 'transport-cc'
-      ? this.#transportCc?.reader.read(message, this.#path, now)
+      ? this.#transportCc?.sender.read(message, this.#path, now)
       : undefined;
   }
 }

@@ -4,6 +4,7 @@ import { defaultClockRate, isStaticAudioType, looksLikeAudio } from '../wire/clo
 import { SHORT_NTP_PER_MS } from '../wire/ntp.js';
 import type { Packet } from '../wire/packet.js';
 import type { EcnCounts, ReportBlock } from '../wire/rtcp/types.js';
+import type { RtpHeader } from '../wire/rtp.js';
 import type { ArrivalLog } from './arrival-log.js';
 import { JitterMeter } from './jitter.js';
 import type { RepairBuffer } from './repair-buffer.js';
@@ -44,7 +45,7 @@ export class RxStream {
   /** For a retransmission stream that no signalling has named, the SSRC that it repairs. */
   mediaSsrc: number | undefined;
   /** Its last packet, until it is active. */
-  unproven: { packet: Packet; ecn: Ecn | undefined; arrival: Arrival } | undefined;
+  unproven: { packet: RtpHeader; ecn: Ecn | undefined; arrival: Arrival } | undefined;
   lastReportedAt = 0;
   /** `packets` at the last regular report. */
   reportedPackets = 0;
@@ -65,7 +66,7 @@ export class RxStream {
       isNewType && payloadBytes === EVENT_BYTES && this.#isAudio() && !isStaticAudioType(payloadType);
     if (isNewType && !isEvent) {
       this.payloadType = payloadType;
-      this.#clockRate = clockRates[payloadType] ?? defaultClockRate(payloadType);
+      this.readClockRate(clockRates);
     }
     this.packets++;
     if (ecn === Ecn.NotEct) this.notEct++;
@@ -87,6 +88,10 @@ export class RxStream {
     if (!isEvent) this.jitter.record(packet.timestamp, this.#clockRate, at);
     this.nonce?.record(numbering, ecn);
     return arrival;
+  }
+
+  readClockRate(clockRates: Record<number, number>): void {
+    this.#clockRate = clockRates[this.payloadType] ?? defaultClockRate(this.payloadType);
   }
 
   /** Marks and losses since the last time, four times a second at most. */

@@ -17,6 +17,8 @@ const MAX_EARLY_TICKS = 90_000;
 export class TxNumbering {
   /** What is added to the number of a forwarded packet. */
   offset = 0;
+  /** The last packet that was placed has had its number before. */
+  placedCopy = false;
   readonly #history: StreamHistory;
   /** The fingerprint of the packet that each recent number has served, or 0. */
   #prints: SequenceRing<Int32Array> | undefined;
@@ -63,7 +65,10 @@ export class TxNumbering {
         sequence + (i === 0 ? this.offset : i === 1 ? this.#earlierOffset : 0),
         highest,
       );
-      if (earlier <= highest && this.#printOf(earlier) === print) return earlier;
+      if (earlier <= highest && this.#printOf(earlier) === print) {
+        this.placedCopy = true;
+        return earlier;
+      }
     }
     const extended = extendNear(sequence + this.offset, highest);
     if (extended > highest || this.#fillsHole(extended, packet)) return this.#use(extended, print, packet);
@@ -85,6 +90,7 @@ export class TxNumbering {
     this.#prints.cells[this.#prints.slot(extended)] = print;
     if (extended > highest) this.#timestamp = timestamp | 0;
     this.#wanted = undefined;
+    this.placedCopy = false;
     return extended;
   }
 

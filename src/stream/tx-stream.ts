@@ -3,7 +3,7 @@ import { FrameMeter } from '../breaker/frame-meter.js';
 import type { BreakerName } from '../breaker/types.js';
 import { Usage } from '../path/capacity.js';
 import type { Departure, StreamHistory } from '../path/history.js';
-import type { Receivers } from '../path/receivers.js';
+import type { SentStream } from '../path/sent-stream.js';
 import { StreamQueue } from '../path/stream-queue.js';
 import { isStaticAudioType, looksLikeAudio } from '../wire/clock-rates.js';
 import { ntpTime } from '../wire/ntp.js';
@@ -69,7 +69,7 @@ export class TxStream {
   readonly options: Readonly<StreamOptions>;
   readonly isAudio: boolean;
   readonly priority: number;
-  receivers: Receivers;
+  sent: SentStream;
   evidence: Evidence | undefined;
   rtx: TxStream | undefined;
   readonly usage = new Usage();
@@ -92,7 +92,7 @@ export class TxStream {
   #toldBitsPerSecond = 0;
   #keyframes: KeyframeDemand | undefined;
 
-  constructor(options: Readonly<StreamOptions>, receivers: Receivers, rules: TxRules) {
+  constructor(options: Readonly<StreamOptions>, sent: SentStream, rules: TxRules) {
     const { kind, adaptive, payloadType, clockRate } = options;
     this.options = options;
     this.#rules = rules;
@@ -102,8 +102,8 @@ export class TxStream {
     this.isAdaptive = adaptive ?? !this.isAudio;
     this.mayAdapt = adaptive === undefined && this.isAudio && !isStaticAudioType(payloadType);
     this.targetBitsPerSecond = this.maxBitsPerSecond = options.maxBitsPerSecond ?? Infinity;
-    this.receivers = receivers;
-    this.history = receivers.history;
+    this.sent = sent;
+    this.history = sent.history;
     this.numbering = new TxNumbering(this.history);
     this.meter = this.#newMeter();
     this.evidence = this.#newEvidence();
@@ -165,18 +165,19 @@ export class TxStream {
   /** Goes on where another stream of the same SSRC has left off. */
   takeOver(before: TxStream): void {
     this.#goOnFrom(before);
-    if (before.stoppedBy !== null) this.evidence = this.#newEvidence();
-    else if (this.evidence) this.evidence.isReduced = false;
+    if (before.stoppedBy === null && this.evidence && this.#rules.hasBreakers)
+      this.evidence.isReduced = false;
+    else this.evidence = this.#newEvidence();
   }
 
   /** After a collision: its numbers go on under a new SSRC. Gives a closed stream that keeps what the old one has had. */
-  moveTo(receivers: Receivers, firstSequence: number): TxStream {
-    const left = new TxStream(this.options, this.receivers, this.#rules);
+  moveTo(sent: SentStream, firstSequence: number): TxStream {
+    const left = new TxStream(this.options, this.sent, this.#rules);
     left.#goOnFrom(this);
     left.targetBitsPerSecond = this.targetBitsPerSecond;
     left.stoppedBy = this.stoppedBy;
     left.close();
-    const fresh = new TxStream(this.options, receivers, this.#rules);
+    const fresh = new TxStream(this.options, sent, this.#rules);
     const { numbers, highest } = this.history;
     fresh.numbering.begin(numbers > 0 ? (highest + 1) & 0xffff : firstSequence, this.numbering.offset);
     Object.assign(this, fresh.#ssrcState);
@@ -190,6 +191,7 @@ export class TxStream {
   setTarget(bitsPerSecond: number): boolean {
     this.targetBitsPerSecond = bitsPerSecond;
     const told = this.#toldBitsPerSecond;
+    if (bitsPerSecond === Infinity) this.forgetTold();
     if (bitsPerSecond === Infinity || Math.abs(bitsPerSecond - told) < TELL_CHANGE * told) return false;
     this.#toldBitsPerSecond = bitsPerSecond;
     return true;
@@ -252,6 +254,7 @@ export class TxStream {
 
   /** What is queued or kept does not outlast a change of state. */
   #enter(state: TxStream['state']): void {
+    if (this.queue && this.queue.mediaAt < Infinity) this.keyframes.isOwed = true;
     this.state = state;
     this.store = undefined;
     this.#emptyQueue();
@@ -270,19 +273,20 @@ export class TxStream {
   }
 
   #newEvidence(): Evidence | undefined {
-    return this.#rules.hasBreakers ? new Evidence(this.receivers) : undefined;
+    return this.#rules.hasBreakers ? new Evidence(this.sent) : undefined;
   }
 
   /** All that belongs to the SSRC, and so outlasts a stream. */
   get #ssrcState() {
-    const { history, receivers, numbering, evidence, rtx } = this;
+    const { history, sent, numbering, evidence, rtx } = this;
     const { payloadBytes, headerBytes, discarded, waitedMs, nacks, resent } = this;
     const counts = { payloadBytes, headerBytes, discarded, waitedMs, nacks, resent };
-    return { history, receivers, numbering, evidence, rtx, ...counts };
+    return { history, sent, numbering, evidence, rtx, ...counts };
   }
 
   #goOnFrom(from: TxStream): void {
     Object.assign(this, from.#ssrcState);
+    this.hasTwoByteExtensions = from.hasTwoByteExtensions;
     this.#timestamp = from.#timestamp;
     this.#timestampBefore = from.#timestampBefore;
     this.#frames = from.#frames;

@@ -9,6 +9,8 @@ const MAX_STREAMS = 64;
 const MAX_CLOSED = 256;
 const MAX_CLOSED_IN_STATS = 16;
 
+const RTX_RULES: TxRules = { hasController: false, hasBreakers: false, maxQueueMs: undefined };
+
 export const randomUint32 = (random: () => number): number => Math.floor(random() * 2 ** 32);
 
 export interface TxStreamsOptions extends TxRules {
@@ -74,16 +76,8 @@ export class TxStreams {
   }
 
   add(ssrc: number, options: Readonly<StreamOptions>): TxStream {
-    const before = this.closedUnder(ssrc);
-    const stream = new TxStream(options, before?.receivers ?? this.#path.open(ssrc), this.#options);
-    if (before) stream.takeOver(before);
-    stream.numbering.begin(
-      options.firstSequence ?? (stream.history.numbers > 0 ? undefined : this.#firstSequence()),
-    );
-    this.#closed?.delete(ssrc);
-    this.#shownClosed = this.#shownClosed.filter((each) => each !== before);
+    const stream = this.#create(ssrc, options, this.#options, options.firstSequence);
     this.open = [...this.open, stream];
-    this.#use(stream);
     return stream;
   }
 
@@ -98,13 +92,9 @@ export class TxStreams {
     const ssrc = signalled ? signalled[media.ssrc] : (media.rtx?.ssrc ?? this.#freeSsrc());
     if (ssrc !== undefined && media.rtx && this.inUse.get(ssrc) === media.rtx) return media.rtx;
     if (ssrc === undefined || this.isOwn(ssrc) || this.#lostRtx?.has(ssrc)) return undefined;
-    if (media.rtx) this.#retire(media.rtx);
-    if (media.rtx?.ssrc !== ssrc) {
-      const rules = { hasController: false, hasBreakers: false, maxQueueMs: undefined };
-      media.rtx = new TxStream(media.options, this.#path.open(ssrc), rules);
-      media.rtx.numbering.begin(this.#firstSequence());
-    }
-    this.#use(media.rtx);
+    // The one that it has may be its predecessor's, and closed.
+    if (media.rtx && this.inUse.get(media.rtx.ssrc) === media.rtx) this.#keepNumbering(media.rtx);
+    media.rtx = this.#create(ssrc, media.options, RTX_RULES);
     return media.rtx;
   }
 
@@ -129,11 +119,27 @@ export class TxStreams {
     return newSsrc;
   }
 
+  /** It goes on with the numbering of any stream that has had the SSRC. */
+  #create(ssrc: number, options: Readonly<StreamOptions>, rules: TxRules, firstSequence?: number): TxStream {
+    const before = this.closedUnder(ssrc);
+    const stream = new TxStream(options, before?.sent ?? this.#path.open(ssrc), rules);
+    if (before) stream.takeOver(before);
+    stream.numbering.begin(firstSequence ?? (stream.history.numbers > 0 ? undefined : this.#firstSequence()));
+    this.#closed?.delete(ssrc);
+    this.#shownClosed = this.#shownClosed.filter((each) => each !== before);
+    this.#use(stream);
+    return stream;
+  }
+
   #keepClosed(stream: TxStream): void {
+    if (stream.rtx && this.inUse.get(stream.rtx.ssrc) === stream.rtx) this.#keepNumbering(stream.rtx);
+    this.#keepNumbering(stream);
+    this.#shownClosed = [...this.#shownClosed, stream].slice(-MAX_CLOSED_IN_STATS);
+  }
+
+  #keepNumbering(stream: TxStream): void {
     // The session's own SSRC says no BYE, so reports on it go on.
     if (stream.ssrc !== this.reportSsrc) this.#retire(stream);
-    if (stream.rtx) this.#retire(stream.rtx);
-    this.#shownClosed = [...this.#shownClosed, stream].slice(-MAX_CLOSED_IN_STATS);
     this.#closed ??= new Map();
     if (this.#closed.set(stream.ssrc, stream).size > MAX_CLOSED)
       this.#closed.delete([...this.#closed.keys()].find((ssrc) => ssrc !== this.reportSsrc) as number);
@@ -142,7 +148,7 @@ export class TxStreams {
   #use(stream: TxStream): void {
     if (!this.inUse.has(stream.ssrc)) this.#options.onUse(stream.ssrc, true);
     this.inUse.set(stream.ssrc, stream);
-    this.#path.streams.set(stream.ssrc, stream.receivers);
+    this.#path.streams.set(stream.ssrc, stream.sent);
   }
 
   #retire(stream: TxStream): void {

@@ -53,6 +53,32 @@ describe('the sender', () => {
     expect(rtp.map(({ ssrc }) => ssrc)).toEqual(ssrcs);
   });
 
+  it('sends nothing once repair is no longer agreed', () => {
+    const { hear, rtp, session } = sender();
+    session.update({ repair: false });
+    hear([nack(7, 0)]);
+    expect(rtp).toEqual([]);
+  });
+
+  it("goes on with an RTX stream's numbers when signalling gives its SSRC to another stream", () => {
+    const { hear, rtp, session, video, clock } = sender({ repair: { ...RTX, rtxSsrcs: { 7: 8, 5: 8 } } });
+    hear([nack(7, 0)]);
+    video.close();
+    talk(clock, session.addStream({ ...VIDEO, ssrc: 5, firstSequence: 0 }), 400);
+    hear([nack(5, 0)]);
+    const [first, second] = rtp.filter(({ ssrc }) => ssrc === 8);
+    expect(second.sequence).toBe(first.sequence + 1);
+  });
+
+  it('asks for a keyframe after a hold that has cut a frame', () => {
+    const { session, video } = sender({ controller: { ...listener(), pacingBitsPerSecond: 1e5 } }, 0);
+    const requests = gather(video, 'keyframe-request');
+    for (let i = 0; i < 5; i++) video.send(Buffer.alloc(1000), { timestamp: 0 });
+    for (const direction of ['inactive', 'sendrecv']) session.update({ direction });
+    video.send(Buffer.alloc(1000), { timestamp: 3000 });
+    expect(requests).toEqual([{ reason: 'discard' }]);
+  });
+
   it('sends nothing on hold', () => {
     const { hear, rtp, session } = sender();
     session.update({ direction: 'inactive' });

@@ -172,6 +172,32 @@ describe('a session', () => {
     expect(rtp.map(extensionsOf)).toEqual([['1:11', '5:0000'], [], ['5:0001'], ['5:0002'], ['5:0001']]);
   });
 
+  it.each([
+    ['that it has forgotten', () => {}],
+    ['from before a change of feedback', (session) => session.update({ feedback: 'ccfb' })],
+    ['from before a change of id', (session) => session.update({ transportCc: { id: 5 } })],
+  ])('never gives a copy another header than the first had, such as one %s', (_, change) => {
+    const headers = new Map();
+    let copies = 0;
+    const pass = (packet) => packet;
+    function protectRtp(packet) {
+      const [sequence, header] = [packet.readUInt16BE(2), packet.toString('hex', 0, 20)];
+      copies += Number(headers.has(sequence));
+      expect(headers.get(sequence) ?? header).toBe(header);
+      headers.set(sequence, header);
+      return packet;
+    }
+    const srtp = { protectRtp, protectRtcp: pass, unprotectRtp: pass, unprotectRtcp: pass };
+    const { a, clock } = pair({ both: { feedback: 'transport-cc' }, a: { srtp } });
+    const stream = a.addStream(VOICE);
+    const forward = (sequence) => stream.forward(rtpPacket({ sequence, timestamp: 160 * sequence }));
+    for (let i = 0; i < 500; i++, clock.advance(20)) forward(i);
+    forward(498);
+    expect(copies).toBe(1);
+    change(a);
+    for (let i = 0; i < 500; i++) forward(i);
+  });
+
   it("keeps to a stream's two-byte form once it has used it (RFC 8285 §4.1.2)", () => {
     const { session, rtp } = alone({ feedback: 'transport-cc' });
     const stream = session.addStream(VIDEO);

@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { startVideoSource } from '../../src/testing/index.js';
 import { collect, VIDEO } from '../support/call.js';
 import { rtpPacket } from '../support/rtp.js';
-import { alone, listener, pair, talk, VOICE } from './support.js';
+import { alone, listener, pair, receiverReport, talk, VOICE } from './support.js';
 
 /** A packet whose payload is told by its timestamp, unless `payload` is given. */
 function packet(sequence, timestamp = 160 * sequence, payload = 0) {
@@ -279,4 +279,53 @@ describe('under RTP/AVPCC', () => {
     }
     expect(stream.targetBitsPerSecond).toBe(1e6);
   });
+});
+
+it('keeps a limit that is set while the stream is stopped', () => {
+  const { session, clock } = alone();
+  const stream = session.addStream({ ...VOICE, maxBitsPerSecond: 2e6 });
+  talk(clock, stream, 20_000);
+  expect(stream.stoppedBy).toBe('rtcp-timeout');
+  stream.setMaxBitsPerSecond(1e5);
+  clock.advance(60_000);
+  stream.restart();
+  expect(stream.targetBitsPerSecond).toBe(1e5);
+});
+
+it('tells of a limit again after a time with none', () => {
+  const stream = alone().session.addStream(VOICE);
+  const told = [];
+  stream.on('target-bitrate', (rate) => told.push(rate));
+  for (const rate of [5e5, Infinity, 5e5]) stream.setMaxBitsPerSecond(rate);
+  expect(told).toEqual([5e5, 5e5]);
+});
+
+it('sends nothing in the clear when an SRTP hook gives nothing', () => {
+  const none = () => {};
+  const { session, rtp, rtcp } = alone({
+    srtp: { protectRtp: none, protectRtcp: none, unprotectRtp: none, unprotectRtcp: none },
+  });
+  expect(() => session.addStream(VOICE).send(Buffer.alloc(9), { timestamp: 0 })).toThrow('protectRtp');
+  expect(() => session.requestKeyframe(1)).toThrow('protectRtcp');
+  expect([rtp, rtcp]).toEqual([[], []]);
+});
+
+it('takes the clock rate of an update for a stream that is already arriving', () => {
+  const { session, clock } = alone();
+  for (let i = 0; i < 300; i++, clock.advance(20)) {
+    if (i === 10) session.update({ clockRates: { 96: 48_000 } });
+    session.receive(rtpPacket({ sequence: i, timestamp: 960 * i }));
+  }
+  expect(session.getStats().inbound[0].jitter).toBeCloseTo(0, 6);
+});
+
+it('stops on a dead path in time, though the age of a packet is all that tells of the round trip', () => {
+  const { session, clock, hear } = alone({ ssrc: 7 });
+  const stream = session.addStream({ ...VOICE, firstSequence: 0 });
+  talk(clock, stream, 7000);
+  for (let i = 0; i < 17; i++) {
+    hear(receiverReport(9, [{ ssrc: 7, highestSequence: 3 }]));
+    talk(clock, stream, 1000);
+  }
+  expect(stream.stoppedBy).toBe('media-timeout');
 });

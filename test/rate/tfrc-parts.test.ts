@@ -1,5 +1,5 @@
 import { describe, expect, it, vi } from 'vitest';
-import { AvpccReader } from '../../src/feedback/avpcc-reader.js';
+import { AvpccSender } from '../../src/feedback/avpcc-sender.js';
 import { AllowedRate } from '../../src/rate/tfrc/allowed-rate.js';
 import { LossEvents } from '../../src/rate/tfrc/loss-events.js';
 import { LossHistory } from '../../src/rate/tfrc/loss-history.js';
@@ -183,7 +183,7 @@ describe('the RTP/AVPCC receiver (RFC 5348 §6)', () => {
 
 it('the RTP/AVPCC sender takes a report once, on a path shorter than a millisecond too', () => {
   const tfrc = { rttMs: 0, onReport: vi.fn() };
-  const sender = new AvpccReader(tfrc);
+  const sender = new AvpccSender(tfrc);
   const sendTime = sender.stamp(rtpPacket(), 100).toString('hex', 12, 16);
   for (const now of [100.2, 100.4]) {
     sender.read([{ reports: [{ ssrc: 7 }], extension: sendTime.padEnd(32, '0') }], pathWith([1]).path, now);

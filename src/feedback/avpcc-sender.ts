@@ -15,7 +15,7 @@ import { difference32 } from '../wire/serial.js';
 const ROUNDING_MS = 1;
 
 /** The sending end of RTP/AVPCC: stamps each packet, and hands the receiver's reports to TFRC. */
-export class AvpccReader {
+export class AvpccSender {
   readonly #tfrc: Tfrc;
   #toldRttUs = 0;
   /** Reports may echo only times from the last one echoed to the last one sent. */

@@ -7,8 +7,8 @@ import type { StreamReport } from './stream-reports.js';
 /** A full table is searched this often for receivers that have gone, and not for each newcomer. */
 const PURGE_GAP_MS = 1000;
 
-/** Those who report on one SSRC of ours. */
-export class Receivers {
+/** One SSRC of ours as the path knows it: the history of what left, and those who report on it. */
+export class SentStream {
   readonly history: StreamHistory;
   readonly bySsrc = new SsrcMap<RemoteReceiver>();
   /** Whose word on the stream is the latest. A peer may move its blocks from one of its SSRCs to another. */
