@@ -107,8 +107,9 @@ export class SessionDriver {
       for (let event = this.#events.shift(); event; event = this.#events.shift()) this.#emit(event);
     } finally {
       this.#isEmitting = false;
-      // After an exception, the other events wait for the next step. A closed session has none.
+      // After an exception, the other events follow in a step of their own. A closed session has no more steps.
       if (this.isClosed) this.#emitRest();
+      else if (!this.#events.isEmpty) this.#setTimer(this.clock.now());
     }
   }
 
@@ -139,8 +140,8 @@ export class SessionDriver {
   }
 
   /** A deadline that has moved away leaves the timer alone: waking once for nothing is cheaper than resetting it. */
-  #setTimer(): void {
-    const { first } = this.#deadlines;
+  #setTimer(atLatest = Infinity): void {
+    const first = Math.min(this.#deadlines.first, atLatest);
     this.#deadlines.hasComeForward = false;
     if (first >= this.#wakeAt || this.isClosed) return;
     this.#wakeAt = first;

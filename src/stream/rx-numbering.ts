@@ -44,6 +44,8 @@ export class RxNumbering {
   #windowPackets = 0;
   /** Strays or copies in a row, which may turn out to be a restart. */
   #odd: { packets: number; first: number; last: number; since: number } | undefined;
+  /** Where the numbering stood before its latest restart, while packets from then may still be on their way. */
+  #before: { highest: number; timestamp: number } | undefined;
   advancedAt = 0;
   #windowAt = 0;
 
@@ -67,16 +69,23 @@ export class RxNumbering {
     this.isAfterBreak = false;
     if (this.highest < 0) return this.#start(sequence, 1, timing);
     const ahead = (sequence - this.highest) & 0xffff;
-    if (ahead > 0 && (ahead <= NEARBY || this.#isGap(ahead, timing))) return this.#advance(ahead, timing);
+    const isLeftover = this.#before !== undefined && this.#isLeftover(sequence, timing);
+    if (!isLeftover && ahead > 0 && (ahead <= NEARBY || this.#isGap(ahead, timing)))
+      return this.#advance(ahead, timing);
 
     const step = difference16(sequence, this.highest);
     const extended = this.highest + step;
     const at = timing?.at ?? 0;
-    const isInReach = step <= 0 && step > -MAX_MISORDER;
-    // Only a stream's first moments can be overtaken.
-    const precedes = at - this.#startedAt > COPIES_MS ? this.lowest - extended : 0;
+    const isInReach = !isLeftover && step <= 0 && step > -MAX_MISORDER;
+    // Only a stream's first moments can be overtaken, and only by as many packets as its pace allows.
+    const mostOvertaken =
+      at - this.#startedAt > COPIES_MS ? 0 : NEARBY + SPEED_UP * (this.highest - this.lowest);
+    const precedes = timing && this.lowest - extended > mostOvertaken ? this.lowest - extended : 0;
     const isOld =
-      !isNoCopy && !(isInReach && precedes > NEARBY) && (timing ? this.#isOld(step, timing) : isInReach);
+      !isNoCopy &&
+      !isLeftover &&
+      !(isInReach && precedes > NEARBY) &&
+      (timing ? this.#isOld(step, timing) : isInReach);
     // A frame can be overtaken by one that is shown before it, so a nearby hole is filled whatever the timestamp.
     if (isInReach && precedes <= 0 && (isOld || step >= -NEARBY) && !this.#isSeen(extended))
       return this.#fill(extended);
@@ -104,6 +113,15 @@ export class RxNumbering {
     this.#behind = isInReach && !this.isStray ? -step : -1;
     this.duplicates++;
     return 'duplicate';
+  }
+
+  /** Whether it belongs to the numbering before the restart, and was overtaken by the first packets of this one. */
+  #isLeftover(sequence: number, timing: PacketTiming | undefined): boolean {
+    if (timing && timing.at - this.#startedAt > COPIES_MS) this.#before = undefined;
+    if (!timing || !this.#before || Math.abs(difference16(sequence, this.#before.highest)) > NEARBY)
+      return false;
+    const ticksFrom = (timestamp: number) => Math.abs(difference32(timing.timestamp, timestamp));
+    return ticksFrom(this.#before.timestamp) < ticksFrom(this.#timestamp);
   }
 
   #isGap(ahead: number, timing: PacketTiming | undefined): boolean {
@@ -150,6 +168,7 @@ export class RxNumbering {
   #start(highest: number, span: number, timing: PacketTiming | undefined): Arrival {
     if (timing) {
       if (this.highest < 0) this.#windowAt = timing.at;
+      else this.#before = { highest: this.highest, timestamp: this.#timestamp };
       this.#timestamp = timing.timestamp | 0;
       this.#startedAt = this.advancedAt = timing.at;
     }

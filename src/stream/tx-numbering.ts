@@ -29,6 +29,8 @@ export class TxNumbering {
   /** Of the highest packet. */
   #timestamp = 0;
   #earlierOffset = 0;
+  /** The source's own number, before it last jumped or started over. */
+  #leftAt: number | undefined;
 
   constructor(history: StreamHistory) {
     this.#history = history;
@@ -71,7 +73,13 @@ export class TxNumbering {
       }
     }
     const extended = extendNear(sequence + this.offset, highest);
-    if (extended > highest || this.#fillsHole(extended, packet)) return this.#use(extended, print, packet);
+    // A packet that the source's restart has overtaken is no second jump, and neither is the way back from it.
+    const isFar = extended - highest > NEARBY;
+    const isReturn =
+      isFar && this.#leftAt !== undefined && Math.abs(difference16(sequence, this.#leftAt)) <= NEARBY;
+    const keepsNumber = extended > highest ? !isReturn : this.#fillsHole(extended, packet);
+    if (isFar || !keepsNumber) this.#leftAt = highest - this.offset;
+    if (keepsNumber) return this.#use(extended, print, packet);
     this.#earlierOffset = this.offset;
     this.offset = (highest + 1 - sequence) & 0xffff;
     return this.#use(highest + 1, print, packet);

@@ -248,6 +248,28 @@ describe('the receiver', () => {
     expect(order().slice(300)).toEqual(range(first, first + 6));
   });
 
+  it.each([
+    ['its last old packet comes late', 60, [5, 6, 7, 1060, ...range(8, 40)]],
+    ['its last old packet has a number that is due', 60, [...range(1050, 1060), -1060, ...range(1060, 1090)]],
+    ['that is in its first second, and a packet is lost', 25, [5, ...range(7, 40)]],
+  ])('with a budget, loses nothing of a source that starts over when %s', (_, count, arriving) => {
+    const { session, clock, packets } = receiver({ latencyMs: 100 });
+    const isOld = (number) => number < 0 || (number >= 1000 && arriving[0] < 1000);
+    const play = (sequence, timestamp, speech) => {
+      session.receive(rtpPacket({ sequence, timestamp, payloadType: 0 }).fill(speech, 12));
+      clock.advance(20);
+    };
+    const playOld = (sequence) => play(sequence, 160 * sequence, 1);
+    range(1000, 1000 + count).forEach(playOld);
+    for (const number of arriving) {
+      if (isOld(number)) playOld(Math.abs(number));
+      else play(number, 160 * (number - arriving[0]), 2);
+    }
+    const heard = packets.filter(({ payload }) => payload[0] === 2).map(({ sequence }) => sequence);
+    expect(heard).toEqual(arriving.filter((number) => !isOld(number)));
+    expect(session.getStats().inbound[0].packetsLost).toBeLessThanOrEqual(1);
+  });
+
   it('with a budget, delivers nothing twice or out of order when a BYE overtakes the last packets', () => {
     const { feed, hear, order, clock } = receiver({ latencyMs: 100 });
     feed(1, 2, 3);

@@ -329,3 +329,14 @@ it('stops on a dead path in time, though the age of a packet is all that tells o
   }
   expect(stream.stoppedBy).toBe('media-timeout');
 });
+
+it.each([
+  ['lower', 5, [1003, 1004, 1005, 1006]],
+  ['higher', 5000, [5000, 5001, 5002, 5003]],
+])('leaves no second gap for a packet that is overtaken by a restart at a %s number', (_, first, numbers) => {
+  const { session, rtp } = alone();
+  const stream = session.addStream(VOICE);
+  for (const sequence of [1000, 1001, 1002, first, first + 1, 1003, first + 2])
+    stream.forward(rtpPacket({ sequence, timestamp: 160 * sequence }));
+  expect(rtp.slice(3).map(({ sequence }) => sequence)).toEqual(numbers);
+});

@@ -106,3 +106,15 @@ it('says close although the listener that closed it throws', () => {
   expect(() => session.receive(rtpPacket())).toThrow('in the clean-up');
   expect(onClose).toHaveBeenCalledOnce();
 });
+
+it('goes on at once with the packets behind one whose listener throws', () => {
+  const clock = new VirtualClock();
+  const { session, heard } = open({ clock, latencyMs: 500 });
+  for (const sequence of [1, 2, 4, 5]) session.receive(rtpPacket({ sequence }));
+  session.once('rtp', () => {
+    throw new Error('a bad frame');
+  });
+  expect(() => session.receive(rtpPacket({ sequence: 3 }))).toThrow('a bad frame');
+  clock.advance(0);
+  expect(heard.filter(Number.isInteger)).toEqual([1, 2, 3, 4, 5]);
+});

@@ -180,6 +180,20 @@ it("loses no other call's packets to a listener that throws", async () => {
   ]);
 });
 
+it("loses none of a new peer's first packets to a listener that throws", async () => {
+  process.setUncaughtExceptionCaptureCallback(() => {});
+  keep({ close: () => process.setUncaughtExceptionCaptureCallback(null) });
+  const session = keep(createSession({ local }));
+  const heard = [];
+  session.on('rtp', ({ sequence }) => {
+    if (heard.push(sequence) === 1) throw new Error('mistake');
+  });
+  const peer = await stranger(session.port.address());
+  for (let sequence = 0; sequence < 4; sequence++) await peer.send(rtpPacket({ sequence }));
+  await until(() => heard.includes(3));
+  expect(heard).toEqual([0, 1, 2, 3]);
+});
+
 it('closes all its sessions, and frees its number, although a listener throws', () => {
   const port = openPort(local);
   const address = port.address();

@@ -186,8 +186,14 @@ export class Dispatcher {
     const isNewPeer = !route.signalled && !call.hasMembers;
     this.#strangers.forget(arrival.from.key);
     for (const { bytes, info, isRtcp } of held) {
+      let isAccepted = true;
+      try {
+        isAccepted = session.receive(bytes, info);
+      } catch (error) {
+        throwLater(error);
+      }
       // The session moves only once it has accepted a packet, which with SRTP no forger can bring about.
-      if (!session.receive(bytes, info) || !table.calls.has(call)) continue;
+      if (!isAccepted || !table.calls.has(call)) continue;
       if (!table.at(rtp)) {
         if (isNewPeer) route.pointAt({ rtp, rtcp: undefined });
         else route.moveRtp(rtp);
