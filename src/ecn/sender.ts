@@ -73,7 +73,7 @@ export class EcnSender {
   }
 
   /** `expectsCcfb`: the peer has agreed to tell of marks in RFC 8888 feedback. */
-  onAcks({ perPacket, reports, silent, mayBeEarly }: Acks, expectsCcfb: boolean, now: number): void {
+  onAcks({ perPacket, reports, silent, mayBeEarly, hasCcfb }: Acks, expectsCcfb: boolean, now: number): void {
     for (const { marksFrom, results } of perPacket)
       if (marksFrom !== undefined) this.#onResults(marksFrom, results, now);
     if (reports.length + silent.length === 0) return;
@@ -86,6 +86,7 @@ export class EcnSender {
       receiver.speaker = report.receiver.ssrc;
       heard.set(receiver, report.hasProgress || heard.get(receiver) === true);
       if (report.hasProgress) this.#progressed(receiver, now);
+      if (hasCcfb) receiver.reportedEcn();
       const failure = this.#judgeReport(receiver, report, mayBeEarly, expectsCcfb, now);
       if (failure) this.fail(failure, now, name);
     }

@@ -41,6 +41,8 @@ export interface Acks {
   readonly mayBeEarly: boolean;
   /** Some of that feedback is new and concerns us. */
   readonly hasFeedback: boolean;
+  /** It has RFC 8888 feedback on our streams, if only on packets that another receiver has told of first. */
+  readonly hasCcfb: boolean;
 }
 
 /** `perPacket` are the results that the datagram's per-packet feedback has given. */
@@ -56,6 +58,7 @@ export function readAcks(
   const silent: number[] = [];
   let mayBeEarly = false;
   let hasFeedback = false;
+  let hasCcfb = false;
   let isStale = false;
   /** The SSRCs that each reporter has blocks on. */
   let blocks: Map<number, number[]> | undefined;
@@ -66,6 +69,7 @@ export function readAcks(
       for (const { ssrc } of packet.reports) ssrcs.push(ssrc);
       if (blocks.size < MAX_OMITTERS) blocks.set(packet.ssrc, ssrcs);
     }
+    hasCcfb ||= packet.type === 'ccfb' && packet.streams.some(({ ssrc }) => streams.has(ssrc));
     mayBeEarly ||= packet.type === 'ccfb' || ('mediaSsrc' in packet && packet.mediaSsrc !== undefined);
   }
 
@@ -79,7 +83,7 @@ export function readAcks(
   }
 
   // One stale block gives away that the rest of its datagram is old too.
-  if (isStale) return { perPacket, reports, omissions, silent, mayBeEarly, hasFeedback };
+  if (isStale) return { perPacket, reports, omissions, silent, mayBeEarly, hasFeedback, hasCcfb };
   for (const [reporter, ssrcs] of blocks ?? []) {
     if (ssrcs.length >= CROWDED_REPORT_BLOCKS) continue;
     const isAboutUs = ssrcs.some((ssrc) => streams.has(ssrc));
@@ -92,7 +96,7 @@ export function readAcks(
     }
   }
   for (const packet of packets) if (isNewFeedback(packet, streams, !blocks)) hasFeedback = true;
-  return { perPacket, reports, omissions, silent, mayBeEarly, hasFeedback };
+  return { perPacket, reports, omissions, silent, mayBeEarly, hasFeedback, hasCcfb };
 }
 
 /** RFC 8083 §5: feedback about one of our streams shows that the return path works. */

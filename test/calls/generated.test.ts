@@ -26,6 +26,7 @@ it.each([
   ['a receiver that had counted copies starts over with no loss', [3321, 6770]],
   ['copies from before a jump or a collision keep their numbers, and set no clock', [145, 3877, 3953, 6726]],
   ['feedback that begins amid a stream calls no earlier packet lost', [12_334]],
+  ['a receiver whose feedback always comes second has reported on ECN', [22_107]],
   ['a first packet counts, however far off the second is', [2121]],
 ])('%s', (_, seeds) => {
   expect(seeds.flatMap((seed) => healthyCall(library, seed).faults)).toEqual([]);
