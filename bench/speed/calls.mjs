@@ -39,7 +39,8 @@ const SERVERS = {
         ...(!isPlain && { unhealthy: sessions.filter((session) => !isHealthy(session)).length }),
       }),
       close() {
-        for (const port of ports) port.close();
+        sessions.length = 0;
+        for (const port of ports.splice(0)) port.close();
       },
     };
   },
@@ -103,8 +104,13 @@ export async function calls(side) {
       { packetsPerSecond: returned / elapsedSeconds, p99Ms, lost: sent - returned },
       faults,
     );
-  if (faults) result.kBPerCall = ((await liveBytes()) - emptyBytes) / 1e3 / callCount;
+  const fullBytes = await liveBytes();
   if (faults && !isIdle && !isPlain) result.unmarked = returned - marked;
   server.close();
+  if (!faults) return result;
+  // What stays is the thread's, however many calls it has: the sockets' shared memory, and compiled code.
+  const closedBytes = await liveBytes();
+  result.kBPerCall = (fullBytes - closedBytes) / 1e3 / callCount;
+  result.threadMB = (closedBytes - emptyBytes) / 1e6;
   return result;
 }

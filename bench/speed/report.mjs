@@ -11,6 +11,7 @@ const HEADINGS = {
   megabitsPerCore: 'Mbit/s a core',
   megabitsPerSecond: 'Mbit/s',
   kBPerCall: 'kB per call',
+  threadMB: 'MB for the thread',
 };
 
 function summarize(samples) {

@@ -33,17 +33,24 @@ export class Gaps {
   /** Missing packets that came after they were asked for. */
   repaired = 0;
   readonly #timing: NackTiming;
+  /** How long a gap is waited for. */
+  readonly #patienceMs: number;
   /** Lowest first. */
   readonly #gaps: Gap[] = [];
   /** How long some of the latest packets were missed. A second copy shows that the first had only been late. */
   readonly #filled = new Map<number, { since: number; at: number }>();
 
-  constructor(timing: NackTiming) {
+  constructor(timing: NackTiming, patienceMs: number) {
     this.#timing = timing;
+    this.#patienceMs = patienceMs;
   }
 
   get oldest(): Readonly<Gap> | undefined {
     return this.#gaps[0];
+  }
+
+  get expiresAt(): number {
+    return (this.oldest?.since ?? Infinity) + this.#patienceMs;
   }
 
   get askAt(): number {
@@ -116,10 +123,14 @@ export class Gaps {
   /** The numbers to ask for now. */
   takeDue(now: number): number[] {
     const due: number[] = [];
+    const { retryMs } = this.#timing;
     for (const gap of this.#gaps) {
       if (now < gap.dueAt) continue;
       if (gap.asks++ === 0) gap.firstAskedAt = now;
-      gap.dueAt = gap.asks < MAX_ASKS ? now + this.#timing.retryMs : Infinity;
+      // A retry comes sooner where its answer would otherwise be too late.
+      const lastChanceInMs = gap.since + this.#patienceMs - retryMs - now;
+      const waitMs = lastChanceInMs > retryMs / 4 ? Math.min(retryMs, lastChanceInMs) : retryMs;
+      gap.dueAt = gap.asks < MAX_ASKS ? now + waitMs : Infinity;
       for (let extended = gap.first; extended < gap.end; extended++) due.push(extended & 0xffff);
     }
     return due;

@@ -40,7 +40,6 @@ export class RepairBuffer {
   isPaired = false;
 
   readonly #numbering: RxNumbering;
-  readonly #patienceMs: number;
   /** Only for delivery in order: the fingerprint of each recent packet. */
   readonly #prints: SequenceRing<Int32Array> | undefined;
   readonly #held = new Map<number, ReceivedPacket>();
@@ -53,16 +52,15 @@ export class RepairBuffer {
   #unplaced: { packet: ReceivedPacket; isStray: boolean }[] = [];
 
   constructor(numbering: RxNumbering, timing: NackTiming, latencyMs: number | undefined) {
-    this.gaps = new Gaps(timing);
+    this.gaps = new Gaps(timing, latencyMs ?? PATIENCE_MS);
     this.#numbering = numbering;
-    this.#patienceMs = latencyMs ?? PATIENCE_MS;
     if (latencyMs !== undefined) this.#prints = new SequenceRing(Int32Array, 1, MAX_MISORDER);
   }
 
   /** When `expire` must be called. */
   get expiresAt(): number {
     const unplacedAt = this.#unplaced[0]?.packet.receivedAt ?? Infinity;
-    return Math.min((this.gaps.oldest?.since ?? Infinity) + this.#patienceMs, unplacedAt + UNPLACED_MS);
+    return Math.min(this.gaps.expiresAt, unplacedAt + UNPLACED_MS);
   }
 
   awaits(sequence: number): boolean {
@@ -103,7 +101,7 @@ export class RepairBuffer {
 
   /** Gives up what has been waited for too long. */
   expire(now: number): void {
-    while (now >= (this.gaps.oldest?.since ?? Infinity) + this.#patienceMs) this.#giveUp(Infinity);
+    while (now >= this.gaps.expiresAt) this.#giveUp(Infinity);
     if (now >= this.expiresAt) this.#dropUnplaced();
   }
 

@@ -169,6 +169,14 @@ describe('the receiver', () => {
     ]);
   });
 
+  it('asks once more while the answer can still come within the budget', () => {
+    const { feed, clock, asked } = receiver({ latencyMs: 350 });
+    feed(1, 2, 4);
+    clock.advance(300);
+    // With no round trip known, an answer is allowed 135 ms.
+    expect(asked().map(([at]) => at)).toEqual([2, 137, 350 - 135]);
+  });
+
   it('stops asking, and tells what it gave up', () => {
     const { feed, clock, asked, given } = receiver();
     feed(1, 2, 5, 7);

@@ -8,7 +8,7 @@ const load = (name) => require(resolve('dist', `${name}.js`));
 const addon = () => load('addon/index').addon();
 const open = (options) => load('index').createBatchSocket({ address: HOST, ...options });
 const selfOf = (socket) => socket.peer(socket.address().port, HOST);
-const createTimer = (callback) => new (load('socket/precise-timer').PreciseTimer)(callback);
+const createTimer = (callback) => new (load('driver/precise-timer').PreciseTimer)(callback);
 const countDescriptors = () => readdirSync('/proc/self/fd').length;
 const nextTurn = () => new Promise(setImmediate);
 
